@@ -1,0 +1,3 @@
+from laxity.cli import main
+
+main()

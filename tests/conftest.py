@@ -1,0 +1,63 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+
+
+def unavailable(reason):
+    """Skip on a developer's machine; fail where everything is meant to be installed."""
+    if os.environ.get("LAXITY_NO_SKIPS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("LAXITY_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        unavailable("the publishers' files are absent: set LAXITY_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        unavailable("Chromium is not on PATH")
+    return path
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the `laxity` command in this process."""
+    from laxity.cli import main
+
+    def run_command(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        return Run(stop.value.code or 0, captured.out, captured.err)
+
+    return run_command
