@@ -1,0 +1,237 @@
+"""From the stamps of one series to the start and end of each interval, in UTC."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from laxity.errors import InputError
+from laxity.readers.account import Account
+from laxity.readers.clock_changes import LocalSeries, place_in_time
+from laxity.readers.dates import SWAPPED, DateHints, Times, calendar_looks_swapped, swap_day_and_month
+from laxity.readers.numbered_hours import hour_numbers, read_numbered
+from laxity.readers.publishers import Publisher
+from laxity.readers.table import NotThisTable, Table
+from laxity.readers.time_fields import TimeField
+from laxity.readers.walls import Walls, as_duration, choose_clock, read_walls
+from laxity.readers.words import counted, has
+from laxity.readers.zones import Clock, given_clock, zone_in
+from laxity.timeline import Bools, Floats
+
+REPEATED_HOUR_FLAG = r"repeated ?hour|^dst ?flag$|^is ?dst$|^dst$"
+_NOT_DELIVERY = (
+    r"creat|updat|modif|publi|issued|retriev|download|export|last ?chang|intraday|auction|trad(?:e|ing) ?da"
+)
+_MARKET_STEPS = 60.0 * np.array([1, 5, 10, 15, 30, 60])
+_SECOND = np.timedelta64(1, "s")
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the caller and the publisher say about a series' times."""
+
+    tz: str | dt.tzinfo | None
+    date_order: str | None
+    publisher: Publisher
+    may_sum_repeated_hour: bool
+
+
+@dataclass(frozen=True)
+class Intervals:
+    table: Table  # the rows that they came from
+    start: Times
+    end: Times
+    values: Floats  # NaN where the row has none
+
+
+def choose_fields(table: Table, fields: list[TimeField]) -> list[TimeField]:
+    """The field that dates the rows best, followed by its end if it has one."""
+
+    def clock_of(field: TimeField) -> str:
+        return "UTC" if field.has_offset else str(next(filter(None, map(zone_in, field.headers)), ""))
+
+    def rank(field: TimeField) -> tuple[int, ...]:
+        return (
+            any(has(_NOT_DELIVERY, header) for header in field.headers[-1:]),
+            not field.has_time_of_day,
+            len(set(table.sample(field.headers[-1]))) == 1,
+            {"UTC": 0, "": 2}.get(clock_of(field), 1),
+            ("start", None, "end").index(field.role),
+            len(field.headers),
+        )
+
+    dated = [field for field in fields if field.date]
+    if not dated:
+        raise NotThisTable(
+            f"{table.name} has no column of dates and times. Its columns are {table.header_list}. "
+            "Give times such as 2024-01-31 13:00."
+        )
+    main = min(dated, key=rank)
+    if main.role == "end" or main.hour:
+        return [main]
+    ends = [field for field in fields if field.role == "end" and not field.hour and not rank(field)[0]]
+    ends = [end for end in ends if end.has_time_of_day == main.has_time_of_day]
+    return [main, *[end for end in ends if clock_of(end) == clock_of(main) or not end.date][:1]]
+
+
+def read_intervals(
+    table: Table, fields: list[TimeField], values: Floats, timing: Timing, account: Account
+) -> Intervals:
+    main, publisher = fields[0], timing.publisher
+    hints = DateHints(timing.date_order, publisher.date_order, unbroken=True)
+    walls = read_walls(table, fields, hints, account)
+    timed = _rows_with_a_time(table, main, walls[0], values, account)
+    table, values, walls = table.take(timed), values[timed], [wall.take(timed) for wall in walls]
+    walls = [_to_the_minute(wall) for wall in _undo_swap(table, walls, timing.date_order, account)]
+    stamps = walls[0]
+    clock = choose_clock(stamps, timing.tz, table.name, account, given_clock(publisher.zone))
+    second_pass, lengths = _flagged(table, stamps, clock), None
+    if main.hour:
+        from_one = publisher.stamps_end_below_minutes > 0
+        hours = read_numbered(table, main, main.hour, stamps, ~np.isnan(values), clock, from_one)
+        stamps, lengths, second_pass, ending = (
+            hours.ends,
+            hours.seconds,
+            second_pass | hours.second_pass,
+            True,
+        )
+        account.note("Times", f"{main}, numbered within the day")
+    else:
+        stamps = _midnight_at_end_of_day(stamps) if main.clock and len(fields) == 1 else stamps
+        ending = len(fields) == 1 and _marks_ends(main, stamps, publisher)
+        account.note("Times", f"{main}, the {'end' if ending else 'start'} of each interval")
+    summed = timing.may_sum_repeated_hour and bool(main.hour)
+    series = LocalSeries(table, stamps, values, ending, second_pass, publisher.always_24_hours, summed)
+    instants = place_in_time(series, clock, account)
+    kept = ~np.isnat(instants)
+    table, values, instants = table.take(kept), values[kept], instants[kept]
+    if lengths is not None:
+        lengths = lengths[kept]
+    elif len(fields) == 2:
+        lengths = _stated_lengths(table, instants, stamps.take(kept), walls[1].take(kept), clock, account)
+    else:
+        lengths = _lengths_from_spacing(table, instants, ending)
+    if ending:
+        return Intervals(table, instants - as_duration(lengths), instants, values)
+    return Intervals(table, instants, instants + as_duration(lengths), values)
+
+
+def _rows_with_a_time(
+    table: Table, field: TimeField, walls: Walls, values: Floats, account: Account
+) -> Bools:
+    """Totals, notes and empty rows go. A value whose time cannot be read is refused."""
+    lost = np.isnat(walls.times)
+    if field.hour:
+        lost |= np.isnan(hour_numbers(table, field.hour)[0])
+    valued = lost & ~np.isnan(values)
+    if valued.any():
+        rows = table.take(valued)
+        text = rows.joined(field.headers)
+        damaged = (
+            text.str.contains(r"\d") & ~text.str.contains(r"(?i)total|sum|av(?:era)?g|mean")
+        ).to_numpy()
+        if damaged.any():
+            first = int(np.argmax(damaged))
+            raise InputError(
+                f"{rows.place(first)}: {text.iloc[first][:70]!r} in column {field} is not a date and time. "
+                "Write it like the other rows, or as 2024-01-31 13:00."
+            )
+        account.caution(f"{rows.place(0)} has a value but no time: {counted(len(rows), 'such row')} dropped.")
+    if lost.all():
+        raise NotThisTable(f"{table.name}: no row has a time in column {field}. Check the file.")
+    account.drop("without a time", lost.sum())
+    return ~lost
+
+
+def _undo_swap(table: Table, walls: list[Walls], order: str | None, account: Account) -> list[Walls]:
+    if not calendar_looks_swapped(walls[0].days):
+        return walls
+    if order != SWAPPED:
+        raise InputError(
+            f"{table.name}: day and month look swapped wherever the day is 12 or less, as a spreadsheet set "
+            f"to another country leaves them. Download the file again, or give --date-order {SWAPPED} to "
+            "undo it."
+        )
+    account.note("Dates", "day and month swapped back where the day is 12 or less")
+    return [replace(wall, days=swap_day_and_month(wall.days)) for wall in walls]
+
+
+def _to_the_minute(walls: Walls) -> Walls:
+    """Day fractions with few decimals, and ends such as 00:59:59, miss the minute by a few seconds."""
+    minutes = 60 * np.rint(walls.seconds / 60)
+    return walls if (np.abs(walls.seconds - minutes) > 5).any() else replace(walls, seconds=minutes)
+
+
+def _flagged(table: Table, stamps: Walls, clock: Clock) -> Bools:
+    header = next((header for header in table.headers if has(REPEATED_HOUR_FLAG, header)), None)
+    if header is None:
+        return np.zeros(len(table), bool)
+    flags = table.text(header).str.lower().isin(["y", "yes", "true", "1", "1.0"]).to_numpy()
+    marks_summer = len(np.unique(stamps.days[flags])) > len(np.unique(stamps.days.astype("M8[Y]")))
+    marks_summer |= len(np.unique(stamps.times[flags].astype("M8[h]"))) > 2 * len(
+        np.unique(stamps.days[flags])
+    )
+    return ~flags if marks_summer or has("^is ?dst", header) else flags
+
+
+def _midnight_at_end_of_day(stamps: Walls) -> Walls:
+    """A spreadsheet shows 24:00 as 00:00, still beside the date of the day that it ends."""
+    after_23 = np.r_[False, (stamps.seconds[:-1] >= 23 * 3600) & (stamps.days[:-1] == stamps.days[1:])]
+    midnight = stamps.seconds == 0
+    if midnight.any() and after_23[midnight].all() and (np.diff(stamps.seconds) > 0).mean() > 0.9:
+        return replace(stamps, seconds=np.where(midnight, 86_400.0, stamps.seconds))
+    return stamps
+
+
+def _marks_ends(field: TimeField, stamps: Walls, publisher: Publisher) -> bool:
+    if field.role:
+        return field.role == "end"
+    steps = np.diff(np.unique(stamps.times)) / _SECOND
+    if len(steps) and np.median(steps) < 60 * publisher.stamps_end_below_minutes:
+        return True
+    return bool((stamps.seconds == 86_400).any() and not (stamps.seconds == 0).any())
+
+
+def _stated_lengths(
+    table: Table, starts: Times, start_walls: Walls, end_walls: Walls, clock: Clock, account: Account
+) -> Floats:
+    """Around a clock change an end may be written by either clock, so the shortest reading is the true one."""
+    first, last = end_walls.bounds(clock)
+    early, late = start_walls.bounds(clock)
+    at_change = np.isnat(first) | (first != last) | (early != late)
+    by_the_clock = np.where(at_change, (end_walls.times - start_walls.times) / _SECOND, np.nan)
+    readings = np.array([(first - starts) / _SECOND, (last - starts) / _SECOND, by_the_clock])
+    lengths: Floats = np.fmin.reduce(np.where(readings > 0, readings, np.nan))
+    if np.isin(lengths + 60, _MARKET_STEPS[1:])[~np.isnan(lengths)].all():
+        lengths += 60  # inclusive ends: 00:00 to 00:59
+    wrong = np.isnan(lengths)
+    if wrong.any():
+        cause = f"{table.place(np.argmax(wrong))}: its end is missing or not after its start"
+        if wrong.mean() > 0.1 and not np.isnat(end_walls.times[wrong]).all():
+            raise InputError(f"{cause}. Correct the end times, or remove that column.")
+        account.caution(f"{cause}. {counted(int(wrong.sum()), 'end')} taken from the spacing of the rows.")
+        lengths[wrong] = _lengths_from_spacing(table, starts, ending=False)[wrong]
+    return lengths
+
+
+def _lengths_from_spacing(table: Table, instants: Times, ending: bool) -> Floats:
+    """A row lasts until the next, but no longer than the resolution around it: the rest is a gap."""
+    sign = -1 if ending else 1
+    distinct, row_of = np.unique(sign * instants.astype("M8[s]").astype(np.int64), return_inverse=True)
+    if len(distinct) < 2:
+        raise InputError(f"{table.name} has one time only, so its interval is unknown. Add an 'end' column.")
+    steps = np.diff(distinct).astype(float)
+    run = np.cumsum(np.r_[0, steps[1:] != steps[:-1]])
+    regular = np.isin(steps, _MARKET_STEPS) & (np.bincount(run)[run] >= np.where(steps == 3600, 3, 6))
+    if regular.any():
+        resolution = pd.Series(np.r_[np.where(regular, steps, np.nan), np.nan])
+        before, after = resolution.ffill().bfill().to_numpy(), resolution.bfill().ffill().to_numpy()
+        earlier, later = (after, before) if ending else (before, after)
+        longest = np.where(distinct % earlier == 0, earlier, np.minimum(earlier, later))
+    else:
+        usual = steps[np.isin(steps, _MARKET_STEPS)]
+        longest = np.full(len(distinct), usual.min() if len(usual) else pd.Series(steps).mode().min())
+    steps = np.r_[steps, np.inf]
+    a_long_day = (longest >= 3 * 3600) & (steps == longest + 3600)
+    return np.where(a_long_day, steps, np.minimum(steps, longest))[row_of]

@@ -1,0 +1,64 @@
+"""Headers as comparable words, and users' text as it is quoted in messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+MISSING = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        ".",
+        "?",
+        "na",
+        "n/a",
+        "n/e",
+        "n.a.",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "<na>",
+    }
+    | {"k.a.", "n.v.t.", "n/d", "nd", "#n/a", "#nv", "#n/b", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
+)
+
+_ENERGY_UNIT = re.compile(r"(?i:[km]wh)(?:[re](?![a-z]))?|kW(?![a-z])")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae"})
+
+
+@lru_cache(maxsize=8192)
+def fold(text: str) -> str:
+    """Lower-case words without accents: 'kWhDelivered' is 'kwh delivered', 'Début_UTC' is 'debut utc'."""
+    text = "".join(c for c in unicodedata.normalize("NFKD", text[:400]) if not unicodedata.combining(c))
+    text = _WORD_BREAK.sub(" ", _ENERGY_UNIT.sub(lambda unit: f" {unit[0][:3].lower()} ", text))
+    return " ".join(re.findall(r"[^\W_]+", text.casefold().translate(_PLAIN_LETTERS)))
+
+
+def squash(text: str) -> str:
+    """Letters and digits only, so that 'Hour Ending', 'HourEnding' and 'HOURENDING' are one name."""
+    return fold(text).replace(" ", "")
+
+
+def has(pattern: str, text: str) -> bool:
+    return re.search(pattern, fold(text)) is not None
+
+
+def quote(text: object) -> str:
+    shown = str(text)
+    return repr(shown if len(shown) <= 70 else shown[:67] + "...")
+
+
+def listed(items: Iterable[str], most: int = 25) -> str:
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
