@@ -1,0 +1,98 @@
+"""What all kinds of load share. Time is counted in epochs from the start of an outlook."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from laxity.timeline import Bools, Floats, Ints
+
+ROUNDING = 1e-9  # of an epoch, or relative to a cost: smaller differences are ties
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Prices, known or forecast, and the outdoor temperature if a load needs it; one entry an epoch."""
+
+    price_per_kwh: Floats
+    epoch_hours: float
+    outdoor_c: Floats | None = None
+
+
+class Load(ABC):
+    @abstractmethod
+    def run_epochs(self, epoch_hours: float) -> int:
+        """How many epochs the load may draw power for, beyond its laxity."""
+
+    @abstractmethod
+    def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
+        """U[t, m] for arrivals in the first `rows` epochs. The outlook has rows + modes + run_epochs epochs."""
+
+    @abstractmethod
+    def schedule(self, outlook: Outlook, mode: int) -> Floats:
+        """The kWh drawn in each epoch by a request that arrives at 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """Each needs `energy_kwh`, takes `duration` epochs at full power, and must run between `earliest` and `deadline`."""
+
+    earliest: Floats
+    deadline: Floats
+    duration: Floats
+    energy_kwh: Floats
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Requests":
+        return Requests(
+            self.earliest[chosen], self.deadline[chosen], self.duration[chosen], self.energy_kwh[chosen]
+        )
+
+    def epochs(self) -> Ints:
+        """For each request, the epochs from its first on; as many as the longest needs."""
+        first = np.floor(self.earliest).astype(np.int64)
+        return first[:, None] + np.arange(whole_epochs((self.deadline - first).max(initial=0.0)))
+
+
+class ShiftableLoad(Load):
+    """A fixed amount of energy that can move in time. Charging sessions map to these."""
+
+    energy_kwh: float
+    duration_hours: float
+    can_pause: ClassVar[bool]
+
+    @property
+    @abstractmethod
+    def peak_kw(self) -> float: ...
+
+    @abstractmethod
+    def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
+        """The cheapest kWh for each of `requests.epochs()`. Among equal plans, the earliest."""
+
+    @property
+    def mean_kw(self) -> float:
+        return self.energy_kwh / self.duration_hours
+
+    def run_epochs(self, epoch_hours: float) -> int:
+        return whole_epochs(self.duration_hours / epoch_hours)
+
+    def schedule(self, outlook: Outlook, mode: int) -> Floats:
+        duration = np.array([self.duration_hours / outlook.epoch_hours])
+        request = Requests(np.zeros(1), duration + mode, duration, np.array([self.energy_kwh]))
+        return np.asarray(self.plan(request, outlook.price_per_kwh)[0])
+
+
+def whole_epochs(epochs: float) -> int:
+    return max(1, math.ceil(epochs - ROUNDING))
+
+
+def steady_draw(power_kw: float, duration_hours: float, epoch_hours: float) -> Floats:
+    """The kWh of each epoch at constant power, the last epoch trimmed to the energy needed."""
+    duration = duration_hours / epoch_hours
+    return np.asarray(power_kw * epoch_hours * np.minimum(duration - np.arange(whole_epochs(duration)), 1.0))
+
+
+def without_noise(savings: Floats, costs: Floats) -> Floats:
+    """Savings that are only rounding in the costs become exactly 0, so that flat prices earn no pay."""
+    return np.where(savings > 1e-12 * np.abs(costs).max(initial=0.0), savings, 0.0)

@@ -1,0 +1,1 @@
+"""Menus of payments: how they are designed, checked and scored."""

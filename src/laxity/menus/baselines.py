@@ -1,0 +1,27 @@
+"""Simple menus that any design should beat."""
+
+import numpy as np
+
+from laxity.menus.constraints import repaired
+from laxity.menus.evaluation import along_edges, hull_parents, weight_below
+from laxity.menus.problem import Problem
+from laxity.timeline import Floats
+
+SHARES = np.linspace(0.0, 1.0, 101)
+
+
+def share_of_value(problem: Problem) -> Floats:
+    """The best fixed share of the value, cut down to keep the caps."""
+    whole = repaired(problem, problem.values)
+    profits = profit_by_share(problem, whole, SHARES)
+    return np.asarray(SHARES[profits.argmax()] * whole)
+
+
+def profit_by_share(problem: Problem, whole: Floats, shares: Floats) -> Floats:
+    """The expected profit of each multiple of a menu. Scaling a menu leaves its trees as they are."""
+    parents = hull_parents(whole, problem.risk)
+    weight, pay = weight_below(problem.weights, parents), along_edges(whole, parents)
+    used = (weight > 0) & (pay > 0)
+    slope = (pay / along_edges(problem.risk, parents))[used]
+    weight, pay, worth = weight[used], pay[used], along_edges(problem.values, parents)[used]
+    return np.array([weight @ (problem.prior.cdf(share * slope) * (worth - share * pay)) for share in shares])

@@ -1,0 +1,170 @@
+"""The best menu whose hulls have a given shape, by quadratic programming.
+
+With the trees fixed, profit is Σ W·F(y)·(ΔU − Δr·y) over the edges, where y is an edge's slope, and the order of
+the slopes is linear in the incentives. A uniform F makes that a concave QP; on a chain it is the paper's.
+Any other F is climbed through a series of quadratic models.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from laxity.customers.priors import Uniform
+from laxity.errors import SolverError
+from laxity.menus.constraints import check_menu, repaired
+from laxity.menus.evaluation import along_edges, profit_of, weight_below
+from laxity.menus.problem import Problem
+from laxity.timeline import Floats, Ints
+
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
+_SETTLED = 1e-6  # relative gain at which climbing stops
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    incentives: Floats
+    profit: float
+    multipliers: Floats  # what one more unit of each entry's cap would earn
+
+
+def best_on_trees(problem: Problem, parents: Ints, start: Floats, models: int) -> Solution:
+    """`start` has these trees but may break the caps. At most `models` QPs are solved."""
+    program = _TreeProgram(problem, parents, start)
+    if isinstance(problem.prior, Uniform):
+        return program.solve(*program.uniform_model(problem.prior))
+    blur = 0.25
+    best = program.solve(*program.local_model(start, blur))
+    for _ in range(models - 1):
+        target = program.solve(*program.local_model(best.incentives, blur))
+        trials = [best.incentives + step * (target.incentives - best.incentives) for step in _STEP_LENGTHS]
+        profits = [profit_of(problem, trial) for trial in trials]
+        winner, gain = int(np.argmax(profits)), max(profits) - best.profit
+        if gain > 0:
+            best = Solution(repaired(problem, trials[winner]), profits[winner], target.multipliers)
+        if gain <= _SETTLED * abs(best.profit) and blur < 0.01:
+            break
+        blur /= 2
+    return best
+
+
+class _TreeProgram:
+    """The unknowns are the incentives of modes 1 to M, row by row, in units that make them about 1."""
+
+    def __init__(self, problem: Problem, parents: Ints, start: Floats) -> None:
+        self.problem, self.parents = problem, parents
+        self.risk_rise = along_edges(problem.risk, parents)
+        self.worth = along_edges(problem.values, parents) / self.risk_rise
+        self.mass = weight_below(problem.weights, parents) * self.risk_rise
+        self.steepest = float(problem.prior._bends()[-1])
+        risk_unit = float(problem.risk[:, -1].mean()) / problem.modes
+        self.money_unit = float(start.max() or np.abs(problem.values).max() or 1.0) / np.sqrt(problem.modes)
+        self.slope_unit = self.money_unit / risk_unit
+
+        self.unknown = np.arange(problem.rows * problem.modes).reshape(problem.rows, problem.modes)
+        self.inner = parents[:, 1:] > 0
+        self.parent_unknown = (self.unknown[:, :1] + parents[:, 1:] - 1)[self.inner]
+        count = self.unknown.size
+        to_parent = sparse.csr_matrix(
+            (np.ones(self.parent_unknown.size), (self.unknown[self.inner], self.parent_unknown)),
+            (count, count),
+        )
+        self.slopes = sparse.diags(risk_unit / self.risk_rise.ravel()) @ (sparse.identity(count) - to_parent)
+        self.constraints, self.limits = self._constraints()
+
+    def uniform_model(self, prior: Uniform) -> tuple[Floats, Floats]:
+        """Each edge's profit as linear·y − curvature·y²/2."""
+        return self.mass * self.worth / prior.maximum, 2 * self.mass / prior.maximum
+
+    def local_model(self, incentives: Floats, blur: float) -> tuple[Floats, Floats]:
+        """The same near a menu, from differences over `blur` times each slope, which bridge a histogram's kinks."""
+        slope = np.maximum(along_edges(incentives, self.parents) / self.risk_rise, 0.0)
+        typical = float(np.average(slope, weights=self.mass + np.finfo(float).tiny)) or self.slope_unit
+        reach = blur * (slope + 0.1 * typical)
+        centre = np.maximum(slope, reach)
+        cdf = self.problem.prior.cdf
+        below, at, above = (cdf(y) * (self.worth - y) for y in (centre - reach, centre, centre + reach))
+        gradient = (above - below) / (2 * reach)
+        # Where profit is flat or convex, this floor keeps a step to about the size of the slope itself.
+        span = slope + typical
+        floor = np.maximum(np.abs(gradient), 0.5 * cdf(span)) / span
+        curvature = np.maximum((2 * at - above - below) / reach**2, floor)
+        return self.mass * (gradient + curvature * centre), self.mass * curvature
+
+    def solve(self, linear: Floats, curvature: Floats) -> Solution:
+        problem = self.problem
+        profit_unit = float(curvature.mean()) * self.slope_unit**2 or 1.0
+        hessian = (
+            self.slopes.T @ sparse.diags(curvature.ravel() * self.slope_unit**2 / profit_unit) @ self.slopes
+        )
+        cost = -(self.slopes.T @ linear.ravel()) * self.slope_unit / profit_unit
+        unknowns, duals = _minimise(hessian, cost, self.constraints, self.limits)
+
+        incentives = np.zeros(problem.values.shape)
+        incentives[:, 1:] = unknowns.reshape(self.unknown.shape) * self.money_unit
+        check_menu(problem, incentives, concave=False)
+        incentives = repaired(problem, np.where(incentives > 1e-7 * self.money_unit, incentives, 0.0))
+        multipliers = np.zeros(problem.values.shape)
+        capped = self._capped()
+        multipliers[:, 1:][capped] = duals[len(duals) - capped.sum() :] * profit_unit / self.money_unit
+        return Solution(incentives, profit_of(problem, incentives), multipliers)
+
+    def _capped(self) -> np.ndarray:
+        capped = np.zeros(self.unknown.shape, dtype=bool)
+        capped[0] = np.isfinite(self.problem.first_cap[1:])
+        capped[1:, :-1] = self.problem.diminishing
+        return capped
+
+    def _constraints(self) -> tuple[sparse.csc_matrix, Floats]:
+        """Rows G and limits h of G·I ≤ h, the caps last."""
+        unknown, slopes = self.unknown, self.slopes.tocsr()
+        # A slope is at most that of the next child of the same parent, or for a last child, the parent's own.
+        above = np.full(unknown.size, -1)
+        above[unknown[self.inner]] = self.parent_unknown
+        family = (unknown[:, :1] + self.parents[:, 1:]).ravel()
+        by_family = np.argsort(family, kind="stable")
+        siblings = np.diff(family[by_family]) == 0
+        above[by_family[:-1][siblings]] = by_family[1:][siblings]
+        ordered = np.flatnonzero(above >= 0)
+        lowest = np.setdiff1d(unknown, above)
+        highest = np.flatnonzero(above < 0)
+        # A limit far above every useful slope would only spoil the scaling.
+        top = min(self.steepest, 10 * float(np.abs(self.worth).max()) + self.slope_unit) / self.slope_unit
+
+        capped = self._capped()
+        identity = sparse.identity(unknown.size, format="csr")
+        later = unknown[1:][capped[1:]]
+        blocks = [
+            (slopes[ordered] - slopes[above[ordered]], 0.0),
+            (-slopes[lowest], 0.0),
+            (slopes[highest], top),
+            (identity[unknown[0][capped[0]]], self.problem.first_cap[1:][capped[0]] / self.money_unit),
+            (identity[later] - identity[later - self.problem.modes + 1], 0.0),
+        ]
+        limits = np.concatenate([np.broadcast_to(limit, rows.shape[0]) for rows, limit in blocks])
+        return sparse.csc_matrix(sparse.vstack([rows for rows, _ in blocks])), limits
+
+
+def _minimise(
+    hessian: sparse.spmatrix, cost: Floats, constraints: sparse.csc_matrix, limits: Floats
+) -> tuple[Floats, Floats]:
+    """The x that minimises x·H·x/2 + cost·x subject to G·x ≤ h, and the constraints' multipliers."""
+    status = None
+    # PIQP reads out of bounds if a column's row indices are not sorted.
+    hessian, constraints = sparse.csc_matrix(hessian).sorted_indices(), constraints.sorted_indices()
+    # The condensed system is the faster; the full one, refined, is the more robust.
+    for careful in (False, True):
+        solver = piqp.SparseSolver()
+        solver.settings.kkt_solver = (
+            piqp.KKTSolver.sparse_ldlt if careful else piqp.KKTSolver.sparse_ldlt_ineq_cond
+        )
+        solver.settings.iterative_refinement_always_enabled = careful
+        solver.setup(hessian, cost, None, None, constraints, None, limits)
+        status = solver.solve()
+        if status == piqp.PIQP_SOLVED:
+            return np.array(solver.result.x), np.maximum(solver.result.z_u, 0.0)
+    raise SolverError(
+        f"The solver stopped without an answer ({status}). No menu is returned. "
+        "Check that prices and the prior are in the same currency, or use longer epochs."
+    )

@@ -1,0 +1,94 @@
+"""The Lagrangian relaxation of diminishing payoffs: rows come apart, and their optima bound every menu.
+
+multipliers[t, m] ≥ 0 is the price on I[t, m] ≤ I[t − 1, m + 1].
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from laxity.customers.priors import Prior
+from laxity.menus.problem import Problem
+from laxity.timeline import Floats, Ints
+
+_TAIL = 1e-12  # the share of customers beyond a prior's last bend
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    value: float
+    incentives: Floats
+    parents: Ints
+
+
+def slope_grid(problem: Problem, typical: float, count: int) -> Floats:
+    """About `count` slopes from 0 to the steepest that can pay, evenly spaced near 0 and in ratio beyond `typical`."""
+    bends = problem.prior._bends()
+    top = min(float(bends[-1]), float((problem.values[:, 1:] / problem.risk[:, 1:]).max()))
+    knee = min(typical, top) / 4
+    slopes = knee * np.expm1(np.linspace(0.0, np.log1p(top / knee), count))
+    # A best slope often sits on a histogram's edge, so the nearest grid point moves there.
+    inside = bends[(bends > 0) & (bends < top)]
+    slopes[np.abs(slopes[1:, None] - inside).argmin(axis=0) + 1] = inside
+    return np.unique(slopes)
+
+
+def relax(problem: Problem, multipliers: Floats, slopes: Floats) -> Relaxed:
+    """The best rows with slopes on the grid."""
+    return _solve(problem, multipliers, np.array([slopes, problem.prior.cdf(slopes)]), cells=False)
+
+
+def upper_bound(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
+    """A bound on the profit of every menu that keeps the caps, whatever its slopes."""
+    bends = problem.prior._bends()
+    beyond = np.geomspace(slopes[-1], max(bends[-1], slopes[-1]), len(slopes) // 8 + 2)[1:-1]
+    slopes = np.unique(np.concatenate([slopes, beyond, bends]))
+    share = problem.prior.cdf(slopes)
+    off_chord = _chord_error(problem.prior, slopes)
+    # With F replaced by its chord, an edge's profit is a parabola, at most this far above its better end.
+    per_risk = np.diff(share) * np.diff(slopes) / 4 + off_chord * slopes[1:]
+    grid = np.array([slopes[:-1], share[:-1], slopes[1:], share[1:], per_risk, off_chord])
+    value = _solve(problem, admissible(problem, multipliers), grid, cells=True).value
+    reach = np.abs(np.diff(problem.values)).sum(axis=1) + slopes[-1] * problem.risk[:, -1]
+    return value + 2 * _TAIL * float(problem.weights.sum(axis=1) @ reach)
+
+
+def admissible(problem: Problem, multipliers: Floats) -> Floats:
+    """The multipliers, lowered until no row gains by paying more than every customer asks.
+
+    That holds when the rewards on modes m..M sum to no more than their weights, for every m. Slopes past the
+    prior's last bend then add nothing, so a finite grid covers all menus.
+    """
+    tails = _tail_sums(np.maximum(multipliers, 0.0))
+    room = _tail_sums(problem.weights)
+    for row in range(1, problem.rows):
+        allowed = np.minimum(tails[row, 1:-1], room[row - 1, 2:] + tails[row - 1, 2:])
+        tails[row, 1:-1] = allowed
+    lowered = np.zeros_like(multipliers)
+    lowered[:, 1:-1] = tails[:, 1:-1] - tails[:, 2:]
+    return np.maximum(lowered, 0.0)
+
+
+def _tail_sums(table: Floats) -> Floats:
+    return np.cumsum(table[:, ::-1], axis=1)[:, ::-1].copy()
+
+
+def _chord_error(prior: Prior, slopes: Floats) -> Floats:
+    """How far F can be from its chord in each cell: being convex or concave there, twice the gap at the middle."""
+    share, middle = prior.cdf(slopes), prior.cdf((slopes[:-1] + slopes[1:]) / 2)
+    return np.asarray(np.abs(2 * middle - share[:-1] - share[1:]))
+
+
+def _solve(problem: Problem, multipliers: Floats, grid: Floats, *, cells: bool) -> Relaxed:
+    from laxity.menus.recurrence import solve_rows
+
+    rewards = -multipliers
+    rewards[:-1, 2:] += multipliers[1:, 1:-1]
+    incentives, parents = np.zeros(problem.values.shape), np.zeros(problem.values.shape, dtype=np.int64)
+    table = np.zeros((problem.modes + 1, problem.modes + 1, grid.shape[1]))
+    weight_to, reward_to = np.cumsum(problem.weights, axis=1), np.cumsum(rewards, axis=1)
+    value = solve_rows(
+        problem.values, problem.risk, weight_to, reward_to, grid, cells, table, incentives, parents
+    )
+    capped = np.isfinite(problem.first_cap)
+    return Relaxed(value + float(multipliers[0, capped] @ problem.first_cap[capped]), incentives, parents)

@@ -1,0 +1,147 @@
+"""The top of the program file, and the clusters as the rest of the code uses them."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from laxity.customers.priors import Prior
+from laxity.errors import InputError
+from laxity.loads.base import Load
+from laxity.menus.design import MOST_MODES
+from laxity.program.clusters import AnyCluster
+from laxity.program.risk import Population, Risk, in_words
+from laxity.program.section import Flag, Positive, Section
+from laxity.timeline import Floats, Timeline, day_start, find_zone
+
+FORMAT_VERSION = 1
+EPOCH_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
+LONGEST_LAXITY_HOURS = 72
+MOST_CLUSTERS = 64
+
+
+class Program(Section):
+    """A program file's keys, as read-only attributes. Make one with `load_program`."""
+
+    version: Annotated[int, Field(strict=True, ge=1, le=FORMAT_VERSION)] = Field(
+        FORMAT_VERSION,
+        description=f"This release reads version {FORMAT_VERSION}; a later one needs a newer Laxity.",
+    )
+    timezone: str = Field(description='Give an IANA zone, such as "Europe/Oslo".')
+    currency: str = Field(
+        pattern="^[A-Z]{3}$", description='Give a three-letter code in capitals, such as "EUR".'
+    )
+    epoch_minutes: Positive = Field(30, description=f"Choose one of {', '.join(map(str, EPOCH_MINUTES))}.")
+    max_laxity_hours: Annotated[Positive, Field(le=LONGEST_LAXITY_HOURS)] = Field(
+        12, description="Give the longest delay on the menu, such as 12."
+    )
+    diminishing_payoffs: Flag = Field(True, description="Write true or false, without quotes.")
+    design: Literal["single-crossing", "deadline-aware"] | None = Field(None, description="Or leave it out.")
+    effort: Literal["quick", "normal", "thorough"] = Field("normal", description="Or leave it out.")
+    prices_known_at: dt.time = Field(
+        dt.time(13),
+        description='Give the local time at which the next day\'s prices appear, such as "13:00".',
+    )
+    risk: Risk | None = Field(
+        None, description='Write a [risk] table, with prior = "uniform" and max_per_hour.'
+    )
+    population: Population = Field(Population(), description="Write it as a [population] table.")
+    cluster: tuple[AnyCluster, ...] = Field(
+        min_length=1,
+        max_length=MOST_CLUSTERS,
+        description="Write each as a [[cluster]] table, in double brackets.",
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            find_zone(name)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return name
+
+    @field_validator("epoch_minutes")
+    @classmethod
+    def _divides_the_hour(cls, minutes: float) -> float:
+        if minutes not in EPOCH_MINUTES:
+            raise ValueError(
+                f"{minutes:g} is not an epoch of 5 to 60 minutes that divides the hour. "
+                f"{cls.model_fields['epoch_minutes'].description}"
+            )
+        return minutes
+
+    @field_validator("prices_known_at", mode="before")
+    @classmethod
+    def _is_a_local_time(cls, value: object) -> dt.time:
+        try:
+            time = dt.time.fromisoformat(value.zfill(5)) if isinstance(value, str) else value
+        except ValueError:
+            time = None
+        if not isinstance(time, dt.time) or time.tzinfo is not None:
+            raise ValueError(
+                f"{value!r} is not a time of day. {cls.model_fields['prices_known_at'].description}"
+            )
+        return time
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        modes = self.max_laxity_hours * 60 / self.epoch_minutes
+        if abs(modes - round(modes)) > 0.01 or round(modes) < 1:
+            raise ValueError(
+                f"max_laxity_hours = {self.max_laxity_hours:g} is not a whole number of epochs. "
+                f"Use a multiple of {self.epoch_minutes:g} minutes."
+            )
+        if round(modes) > MOST_MODES:
+            raise ValueError(
+                f"max_laxity_hours makes {modes:.0f} modes, and the limit is {MOST_MODES}. "
+                "Lower it, or raise epoch_minutes."
+            )
+        names = [cluster.name for cluster in self.cluster]
+        for cluster in self.cluster:
+            if names.count(cluster.name) > 1:
+                raise ValueError(f"two clusters have the name {cluster.name!r}. Give each its own name.")
+            if cluster.risk is None and self.risk is None:
+                raise ValueError(f"risk is missing. {Program.model_fields['risk'].description}")
+        true_risk = self.population.risk
+        if true_risk is not None and (true_risk.shape or true_risk.exponent):
+            raise ValueError("population.risk takes its shape from [risk]. Remove its shape or exponent.")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    name: str
+    kind: str
+    load: Load
+    prior: Prior
+    prior_in_words: str
+    risk: Floats  # r(m), in hours unless the program bends it
+
+
+def zone_of(program: Program) -> ZoneInfo:
+    return find_zone(program.timezone)
+
+
+def modes_of(program: Program) -> int:
+    return round(program.max_laxity_hours * 60 / program.epoch_minutes)
+
+
+def timeline_of(program: Program, first_day: dt.date) -> Timeline:
+    return Timeline(day_start(first_day, zone_of(program)), int(program.epoch_minutes), zone_of(program))
+
+
+def clusters_of(program: Program) -> list[Cluster]:
+    hours = np.arange(modes_of(program) + 1) * program.epoch_minutes / 60
+    clusters = []
+    for entry in program.cluster:
+        risk = entry.risk or program.risk
+        assert risk is not None
+        words = in_words(risk, program.currency)
+        clusters.append(
+            Cluster(entry.name, entry.kind, entry._load(), risk._distribution(), words, risk._curve(hours))
+        )
+    return clusters

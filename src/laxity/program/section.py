@@ -1,0 +1,24 @@
+"""What every table of the program file shares."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
+NotNegative = Annotated[Number, Field(ge=0, le=1e12)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
+
+
+class Section(BaseModel):
+    """A field's description is the remedy that an error about it offers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    def _require_one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise ValueError(f"{keys[0]} is missing. Give {' or '.join(keys)}.")
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} are both given. Keep one.")
