@@ -1,6 +1,11 @@
 """One family of errors, and one warning."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_record: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
 class LaxityError(Exception):
@@ -20,4 +25,18 @@ class LaxityWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    record = _record.get()
+    if record is not None:
+        record.append(message)
     warnings.warn(message, LaxityWarning, stacklevel=3)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Also keeps the warnings raised inside, whatever the user's filters, for a report to show."""
+    record: list[str] = []
+    token = _record.set(record)
+    try:
+        yield record
+    finally:
+        _record.reset(token)

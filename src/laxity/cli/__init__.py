@@ -11,7 +11,7 @@ import typer
 from laxity.cli.output import tell
 from laxity.errors import InputError, LaxityError, LaxityWarning
 
-COMMANDS = ("prices", "sessions", "pulse")
+COMMANDS = ("demo", "init", "design", "backtest", "fit", "study", "prices", "sessions", "pulse")
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -12,7 +12,7 @@ _BORROWED = 8.0  # how many sessions' worth a thin hour takes from the wider pic
 
 @dataclass(frozen=True, eq=False)
 class DeadlineCounts:
-    """Sessions by [weekend or not, place on the clock, slack in epochs]. Slack runs to 2·M, to allow shifting it."""
+    """Sessions by [weekend or not, place on the clock, slack]. Slack runs to 2·M, as smoothing shifts it."""
 
     counts: Floats
 
@@ -28,8 +28,8 @@ class DeadlineCounts:
     def weights(self, weekends: Bools, slots: Ints) -> Floats:
         """w[t, d] for these arrival epochs. Over an average day the weights sum to 1.
 
-        Weekdays and weekends are kept apart. Each borrows from nearby times, then from all days, then from all
-        times, and with no sessions at all every arrival time and deadline is equally likely.
+        Weekdays and weekends are kept apart. Each borrows from nearby times, then from all days, then from
+        all times, and with no sessions at all every arrival time and deadline is equally likely.
         """
         _, slot_count, slack_count = self.counts.shape
         modes, total = slack_count // 2, float(self.counts.sum())
@@ -54,7 +54,7 @@ class DeadlineCounts:
 
 
 def _smoothed(counts: Floats, width: float) -> Floats:
-    """A Gaussian over the time of day. A session that lends to another time keeps its plug-out time, not its slack."""
+    """A Gaussian over the time of day. A session lent to another time keeps its plug-out, not its slack."""
     reach = int(np.ceil(3 * width))
     offsets = np.arange(-reach, reach + 1)
     kernel = np.exp(-0.5 * (offsets / width) ** 2)

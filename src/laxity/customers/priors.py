@@ -53,9 +53,9 @@ class _PiecewiseUniform(Prior):
 
     def quantile(self, share: ArrayLike) -> Floats:
         edges, below = self._knots
-        share = np.clip(np.asarray(share, dtype=float), np.finfo(float).tiny, 1.0)
-        upper = np.searchsorted(below, share)  # never an empty bin
-        inside = (share - below[upper - 1]) / (below[upper] - below[upper - 1])
+        rank = np.clip(np.asarray(share, dtype=float), np.finfo(float).tiny, 1.0)
+        upper = np.searchsorted(below, rank)  # never an empty bin
+        inside = (rank - below[upper - 1]) / (below[upper] - below[upper - 1])
         return np.asarray(edges[upper - 1] + inside * (edges[upper] - edges[upper - 1]))
 
     def _best_offer(self, worth: Floats) -> Floats:

@@ -28,7 +28,7 @@ class Load(ABC):
 
     @abstractmethod
     def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
-        """U[t, m] for arrivals in the first `rows` epochs. The outlook has rows + modes + run_epochs epochs."""
+        """U[t, m] for t below `rows`, from an outlook of rows + modes + run_epochs − 1 epochs or more."""
 
     @abstractmethod
     def schedule(self, outlook: Outlook, mode: int) -> Floats:
@@ -37,7 +37,7 @@ class Load(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Requests:
-    """Each needs `energy_kwh`, takes `duration` epochs at full power, and must run between `earliest` and `deadline`."""
+    """Each takes `duration` epochs at full power, and must run between `earliest` and `deadline`."""
 
     earliest: Floats
     deadline: Floats
@@ -55,16 +55,14 @@ class Requests:
         return first[:, None] + np.arange(whole_epochs((self.deadline - first).max(initial=0.0)))
 
 
+@dataclass(frozen=True)
 class ShiftableLoad(Load):
     """A fixed amount of energy that can move in time. Charging sessions map to these."""
 
     energy_kwh: float
     duration_hours: float
+    shape: tuple[float, ...] = (1.0,)  # relative power in equal steps of the run
     can_pause: ClassVar[bool]
-
-    @property
-    @abstractmethod
-    def peak_kw(self) -> float: ...
 
     @abstractmethod
     def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
@@ -74,6 +72,14 @@ class ShiftableLoad(Load):
     def mean_kw(self) -> float:
         return self.energy_kwh / self.duration_hours
 
+    @property
+    def peak_kw(self) -> float:
+        return self.mean_kw * max(self.shape) * len(self.shape) / sum(self.shape)
+
+    def at_once(self, requests: Requests) -> Floats:
+        """The kWh for each of `requests.epochs()` when nobody controls the load."""
+        return self._run_from(requests, requests.earliest)
+
     def run_epochs(self, epoch_hours: float) -> int:
         return whole_epochs(self.duration_hours / epoch_hours)
 
@@ -81,6 +87,18 @@ class ShiftableLoad(Load):
         duration = np.array([self.duration_hours / outlook.epoch_hours])
         request = Requests(np.zeros(1), duration + mode, duration, np.array([self.energy_kwh]))
         return np.asarray(self.plan(request, outlook.price_per_kwh)[0])
+
+    def _run_from(self, requests: Requests, starts: Floats) -> Floats:
+        epochs = requests.epochs()
+        edges = np.column_stack([epochs, epochs[:, -1] + 1])
+        done = self._share_done((edges - starts[:, None]) / requests.duration[:, None])
+        done[edges >= (starts + requests.duration - ROUNDING)[:, None]] = 1.0  # no crumb is left past the end
+        done[:, 0] = 0.0
+        return np.asarray(requests.energy_kwh[:, None] * np.diff(done))
+
+    def _share_done(self, progress: Floats) -> Floats:
+        done = np.append(0.0, np.cumsum(self.shape))
+        return np.asarray(np.interp(progress, np.linspace(0.0, 1.0, len(done)), done / done[-1]))
 
 
 def whole_epochs(epochs: float) -> int:

@@ -1,8 +1,8 @@
 """A few classes of like requests, and the error of modelling every request by its class.
 
-Draw a request and its class as blocks of power against time, both from the moment of arrival. Their distance is the
-area, in kWh, that one covers and the other does not. The modelling error is that area over all requests, as a share of
-their energy.
+Draw a request and its class as blocks of power against time, both from the moment of arrival. Their distance
+is the area, in kWh, that one covers and the other does not. The modelling error is that area over all
+requests, as a share of their energy.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ def mismatch_kwh(
 def nearest_class(
     energy_kwh: Floats, power_kw: Floats, class_kw: Floats, class_hours: Floats
 ) -> tuple[Ints, Floats]:
-    """Each request's class and its distance from it. A request of unknown power (NaN) is tried at each class's."""
+    """Each request's class and its distance. A request of unknown power (NaN) is tried at each class's."""
     nearest, distance = np.zeros(len(energy_kwh), dtype=np.int64), np.full(len(energy_kwh), np.inf)
     for index, (kw, hours) in enumerate(zip(class_kw, class_hours, strict=True)):
         power = np.where(np.isnan(power_kw), kw, power_kw)
@@ -55,8 +55,7 @@ def growing_codebooks(energy_kwh: Floats, power_kw: Floats) -> Iterator[tuple[Fl
             improved = new_total < total * (1 - 1e-9)
             chosen = [*chosen[1:], replacement if improved else chosen[0]]
             total, settled = (new_total, 0) if improved else (total, settled + 1)
-        order = sorted(chosen, key=lambda index: (power[index], energy[index]))
-        yield power[order], energy[order]
+        yield power[chosen], energy[chosen]
 
 
 def _candidates(energy_kwh: Floats, power_kw: Floats) -> tuple[Floats, Floats, Floats]:

@@ -12,29 +12,17 @@ from laxity.timeline import Floats
 
 @dataclass(frozen=True)
 class Deferrable(ShiftableLoad):
-    """`shape` is the relative power in equal steps of the run; one step is constant power."""
-
-    energy_kwh: float
-    duration_hours: float
-    shape: tuple[float, ...] = (1.0,)
     can_pause: ClassVar[bool] = False
 
-    @property
-    def peak_kw(self) -> float:
-        return self.mean_kw * max(self.shape) * len(self.shape) / sum(self.shape)
-
     def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
-        """U[t, m] = cost(t) − min cost(t..t+m), where cost(α) is the pulse times the prices from α."""
-        edges = np.arange(self.run_epochs(outlook.epoch_hours) + 1) * outlook.epoch_hours
+        """U[t, m] = cost(t) − min cost(t..t+m), where cost(a) is the pulse times the prices from a."""
+        edges: Floats = np.arange(self.run_epochs(outlook.epoch_hours) + 1.0) * outlook.epoch_hours
         pulse = self.energy_kwh * np.diff(self._share_done(edges / self.duration_hours))
         costs = sliding_window_view(np.correlate(outlook.price_per_kwh, pulse), modes + 1)[:rows]
         return without_noise(costs[:, :1] - np.minimum.accumulate(costs, axis=1), costs)
 
     def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
-        epochs = requests.epochs()
-        edges = np.column_stack([epochs, epochs[:, -1] + 1])
-        progress = (edges - self._best_starts(requests, price_per_kwh)[:, None]) / requests.duration[:, None]
-        return np.asarray(requests.energy_kwh[:, None] * np.diff(self._share_done(progress)))
+        return self._run_from(requests, self._best_starts(requests, price_per_kwh))
 
     def _best_starts(self, requests: Requests, price_per_kwh: Floats) -> Floats:
         """A run starts at once, on an epoch boundary, or a whole number of epochs before its latest start."""
@@ -53,10 +41,3 @@ class Deferrable(ShiftableLoad):
         tie = ROUNDING * np.abs(price_per_kwh).max()
         cheapest = mean_price <= mean_price.min(axis=1, keepdims=True) + tie
         return np.asarray(np.where(cheapest, starts, np.inf).min(axis=1))
-
-    def _share_done(self, progress: Floats) -> Floats:
-        done = np.append(0.0, np.cumsum(self.shape))
-        progress = np.where(
-            progress > 1 - 1e-12, 1.0, progress
-        )  # or rounding leaves a crumb past the deadline
-        return np.asarray(np.interp(progress, np.linspace(0.0, 1.0, len(done)), done / done[-1]))

@@ -11,13 +11,7 @@ from laxity.timeline import Floats
 
 @dataclass(frozen=True)
 class Interruptible(ShiftableLoad):
-    energy_kwh: float
-    duration_hours: float
     can_pause: ClassVar[bool] = True
-
-    @property
-    def peak_kw(self) -> float:
-        return self.mean_kw
 
     def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
         """Mode m ends m epochs later than charging at once would, and uses the cheapest epochs until then."""

@@ -11,7 +11,7 @@ from laxity.timeline import Floats
 
 @dataclass(frozen=True)
 class Sheddable(Load):
-    """Mode m lets the aggregator drop up to m epochs of the run. It then neither buys nor sells that energy."""
+    """Mode m lets the aggregator drop up to m epochs of the run, and neither buy nor sell their energy."""
 
     power_kw: float
     duration_hours: float

@@ -35,7 +35,7 @@ class Thermal(Load):
         return whole_epochs(LONGEST_WARM_UP_HOURS / epoch_hours)
 
     def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
-        """U = max(cost of the normal warm-up − cost of preheating, 0), and 0 where either cannot reach the target."""
+        """U = max(cost of the normal warm-up − cost of preheating, 0); 0 if the target is out of reach."""
         normal, early = np.zeros((rows, modes + 1)), np.zeros((rows, modes + 1))
         for row in range(rows):
             building = _Building(self, outlook, row, modes)
@@ -106,7 +106,7 @@ class _Building:
         wanted = min(max(effect[cost < 0].sum(), least), most)
         weight = np.maximum(effect, 1e-200)
         order = np.argsort(cost / weight, kind="stable")
-        duty = np.empty(mode)
+        duty: Floats = np.empty(mode)
         duty[order] = np.clip((wanted - (np.cumsum(effect[order]) - effect[order])) / weight[order], 0.0, 1.0)
         response, headroom = self.response[:mode, :mode], self.limit - self.unheated[1 : mode + 1]
         if (response @ duty <= headroom + _SLACK_C).all():

@@ -11,7 +11,7 @@ TOLERANCE = 1e-6  # of the largest value or incentive
 
 def excess_over_caps(problem: Problem, incentives: Floats) -> Floats:
     """I[t, m] less its cap I[t − 1, m + 1]; −inf where nothing caps it."""
-    caps = np.full(incentives.shape, np.inf)
+    caps: Floats = np.full(incentives.shape, np.inf)
     if problem.diminishing:
         caps[0] = problem.first_cap
         caps[1:, 1:-1] = incentives[:-1, 2:]

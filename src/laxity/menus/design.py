@@ -47,8 +47,8 @@ def design_menu(
     values:      (T, M+1), what the aggregator saves in each mode; values[:, 0] is 0.
     prior:       the distribution of γ, in money per unit of risk.
     risk:        (M+1,) or (T, M+1), rising from 0; by default risk[m] = m.
-    deadlines:   (T, M+1), the weight of customers who arrive at t and can offer d epochs at most. Giving it selects
-                 the deadline-aware design; without it, this is the paper's single-crossing program.
+    deadlines:   (T, M+1), the weight of customers who arrive at t and can offer d epochs at most. Giving it
+                 selects the deadline-aware design; without it, this is the paper's single-crossing program.
     diminishing: keep incentives[t, m] ≤ incentives[t − 1, m + 1], so that waiting never pays.
     previous:    (M+1,), the row posted just before the first, which caps it.
     effort:      "quick", "normal" or "thorough"; trades time for profit in the deadline-aware design.
@@ -58,8 +58,8 @@ def design_menu(
         raise InputError(f"effort is {effort!r}. Choose one of {', '.join(deadline_aware.EFFORTS)}.")
     if problem.modes > MOST_MODES or problem.values.size > MOST_ENTRIES:
         raise InputError(
-            f"values has {problem.rows:,} rows and {problem.modes:,} modes; the limits are {MOST_MODES} modes and "
-            f"{MOST_ENTRIES:,} entries. Use longer epochs, or design in parts joined by `previous`."
+            f"values has {problem.rows:,} rows and {problem.modes:,} modes; the limits are {MOST_MODES} "
+            f"modes and {MOST_ENTRIES:,} entries. Use longer epochs, or design in parts joined by `previous`."
         )
     if deadlines is None:
         incentives = single_crossing(problem).incentives
@@ -80,7 +80,7 @@ def expected_profit(
     risk: ArrayLike | None = None,
     deadlines: ArrayLike | None = None,
 ) -> float:
-    """The exact expected profit of any menu, summed over its rows. The arguments are those of `design_menu`."""
+    """The exact expected profit of any menu, summed over its rows. Arguments are as in `design_menu`."""
     problem = checked_problem(values, prior, risk, deadlines)
     menu = checked_table("incentives", checked_array("incentives", incentives, problem.values.shape))
     return profit_of(problem, menu)

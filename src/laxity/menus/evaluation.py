@@ -13,7 +13,7 @@ from laxity.timeline import Floats, Ints
 
 
 def hull_parents(incentives: Floats, risk: Floats) -> Ints:
-    """A parent is sought only among the vertices of the hull so far, so that rounding cannot make edges cross."""
+    """A parent is sought only on the hull so far, so that rounding cannot make edges cross."""
     parents = np.zeros(incentives.shape, dtype=np.int64)
     on_hull, modes = np.ones(incentives.shape, dtype=bool), np.arange(incentives.shape[1])
     for mode in modes[2:]:

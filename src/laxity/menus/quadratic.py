@@ -1,7 +1,7 @@
 """The best menu whose hulls have a given shape, by quadratic programming.
 
-With the trees fixed, profit is Σ W·F(y)·(ΔU − Δr·y) over the edges, where y is an edge's slope, and the order of
-the slopes is linear in the incentives. A uniform F makes that a concave QP; on a chain it is the paper's.
+With the trees fixed, profit is Σ W·F(y)·(ΔU − Δr·y) over the edges, where y is an edge's slope, and the order
+of the slopes is linear in the incentives. A uniform F makes that a concave QP; on a chain it is the paper's.
 Any other F is climbed through a series of quadratic models.
 """
 
@@ -78,7 +78,7 @@ class _TreeProgram:
         return self.mass * self.worth / prior.maximum, 2 * self.mass / prior.maximum
 
     def local_model(self, incentives: Floats, blur: float) -> tuple[Floats, Floats]:
-        """The same near a menu, from differences over `blur` times each slope, which bridge a histogram's kinks."""
+        """The same near a menu, from differences over `blur` times each slope, to bridge kinks in F."""
         slope = np.maximum(along_edges(incentives, self.parents) / self.risk_rise, 0.0)
         typical = float(np.average(slope, weights=self.mass + np.finfo(float).tiny)) or self.slope_unit
         reach = blur * (slope + 0.1 * typical)

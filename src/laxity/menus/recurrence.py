@@ -1,4 +1,4 @@
-"""The best row for real deadlines, over all non-crossing trees, on a grid of slopes. Compiled, so imported late.
+"""The best row over all non-crossing trees, on a grid of slopes. Compiled, so imported late.
 
 G(a, e, x), the best profit from modes a+1..e hanging below a with slopes of at most x, is the largest over
 c in (a, e] and y ≤ x of  edge(a, c, e, y) + G(a, c − 1, y) + G(c, e, y),  where
@@ -36,10 +36,10 @@ def fill_table(
     grid: Floats,
     cells: bool,
 ) -> None:
-    """Writes G(a, e, ·) of one row to table[a, e]. `weight_to` and `reward_to` are running sums over the modes.
+    """Writes one row's G(a, e, ·) to table[a, e]. `weight_to` and `reward_to` are running sums.
 
-    The rows of `grid` are y and F(y). With `cells`, entry k stands for a range of slopes: four more rows give its
-    other end and two allowances, and an edge counts as the most that it could earn in that range.
+    The rows of `grid` are y and F(y). With `cells`, entry k stands for a range of slopes: four more rows give
+    its other end and two allowances, and an edge counts as the most that it could earn in that range.
     """
     last, count = len(values) - 1, grid.shape[1]
     # The loops over k vectorise well only with plain indexing, and a fresh row of `best` for each child.

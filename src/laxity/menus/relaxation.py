@@ -22,7 +22,7 @@ class Relaxed:
 
 
 def slope_grid(problem: Problem, typical: float, count: int) -> Floats:
-    """About `count` slopes from 0 to the steepest that can pay, evenly spaced near 0 and in ratio beyond `typical`."""
+    """Slopes from 0 to the steepest that can pay: evenly spaced near 0, and in ratio beyond `typical`."""
     bends = problem.prior._bends()
     top = min(float(bends[-1]), float((problem.values[:, 1:] / problem.risk[:, 1:]).max()))
     knee = min(typical, top) / 4
@@ -74,7 +74,7 @@ def _tail_sums(table: Floats) -> Floats:
 
 
 def _chord_error(prior: Prior, slopes: Floats) -> Floats:
-    """How far F can be from its chord in each cell: being convex or concave there, twice the gap at the middle."""
+    """F is convex or concave in a cell, so it strays from its chord by twice the middle's gap at most."""
     share, middle = prior.cdf(slopes), prior.cdf((slopes[:-1] + slopes[1:]) / 2)
     return np.asarray(np.abs(2 * middle - share[:-1] - share[1:]))
 

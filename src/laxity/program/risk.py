@@ -104,6 +104,7 @@ def in_words(risk: UniformRisk | LogNormalRisk | HistogramRisk, currency: str) -
     elif isinstance(risk, LogNormalRisk):
         text = f"lognormal with sigma {risk.sigma:g} and median {risk.median_per_hour:g}"
     else:
-        text = f"a histogram of {len(risk.weights)} bins with median {float(risk._distribution().quantile(0.5)):.3g}"
+        median = float(risk._distribution().quantile(0.5))
+        text = f"a histogram of {len(risk.weights)} bins with median {median:.3g}"
     bent = risk.shape is not None or risk.exponent not in (None, 1)
     return f"{text} {currency} per hour of laxity" + (", on the program's risk shape" if bent else "")

@@ -48,7 +48,9 @@ class Program(Section):
     risk: Risk | None = Field(
         None, description='Write a [risk] table, with prior = "uniform" and max_per_hour.'
     )
-    population: Population = Field(Population(), description="Write it as a [population] table.")
+    population: Population = Field(
+        Population.model_validate({}), description="Write it as a [population] table."
+    )
     cluster: tuple[AnyCluster, ...] = Field(
         min_length=1,
         max_length=MOST_CLUSTERS,

@@ -47,13 +47,13 @@ def program_text(clusters: pd.DataFrame, error: float, timezone: str, currency: 
         sessions=clusters["sessions"].sum(),
         error=error,
     )
-    text += "".join(_CLUSTER.format_map({**row, "kind": kind}) for row in clusters.to_dict("records"))
+    text += "".join(_CLUSTER.format_map(row) for row in clusters.assign(kind=kind).T.to_dict().values())
     load_program(tomllib.loads(text))
     return text
 
 
 def usual_currency(timezone: str) -> str:
-    """A starting point for the file. Prices in another currency are refused, so a wrong guess cannot pass unseen."""
+    """Only a starting point: `laxity init` says what it chose, and prices in another are refused."""
     by_region = {
         "Europe/London": "GBP",
         "Europe/": "EUR",

@@ -1,0 +1,1 @@
+"""Replaying charging sessions against menus that roll forward through real prices."""

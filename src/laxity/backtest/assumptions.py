@@ -1,0 +1,113 @@
+"""What a backtest's figures rest on, in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from laxity.backtest.period import ABSENCE_DAYS
+from laxity.backtest.rolling import design_of
+from laxity.backtest.scene import Scene
+from laxity.planning.market import FORECAST_IN_WORDS
+from laxity.planning.outlooks import Tables
+from laxity.program import Cluster
+from laxity.program.risk import in_words
+from laxity.readers import describe
+
+_LEARNERS = {
+    "estimator": "Each day the menus are designed for a prior estimated from the choices so far.",
+    "search": "The menus come from a model-free search, which tries small changes and follows the profit.",
+    "plain-search": "The menus come from the paper's model-free search, which tries a random menu each day.",
+}
+
+
+def assumptions_of(
+    scene: Scene, tables: Tables, sessions: pd.DataFrame, learner: str | None, *, foresight: bool, align: bool
+) -> dict[str, list[str]]:
+    data = {"Prices": describe(tables.prices), "Sessions": describe(sessions)}
+    if tables.forecast is not None:
+        data["Forecast"] = describe(tables.forecast)
+    if align:
+        data["Sessions"] = [
+            *data["Sessions"],
+            "moved by whole weeks onto the price calendar, keeping the season",
+        ]
+    return {
+        "Customers": _customers(scene),
+        "Menus": _menus(scene, learner),
+        "Market": _market(scene, tables, foresight=foresight),
+    } | data
+
+
+def assumed_prior_in_words(scene: Scene) -> str:
+    in_use: list[Cluster] = [scene.clusters[q] for q in np.unique(scene.arrivals.cluster)]
+    if len({cluster.prior_in_words for cluster in in_use}) == 1:
+        return in_use[0].prior_in_words
+    return "; ".join(f"{cluster.prior_in_words} for {cluster.name}" for cluster in in_use)
+
+
+def _customers(scene: Scene) -> list[str]:
+    population = scene.program.population
+    lines = [
+        f"What customers ask is assumed, not measured: {assumed_prior_in_words(scene)}.",
+        "Each session draws its own asking price, and takes the offer that leaves it most, among those "
+        "that its real plug-out time allows.",
+        f"A vehicle counts as a customer from {ABSENCE_DAYS} days before its first session to "
+        f"{ABSENCE_DAYS} days after its last, within the period.",
+    ]
+    if population.risk is not None:
+        lines.insert(
+            1, f"The simulated customers really ask: {in_words(population.risk, scene.program.currency)}."
+        )
+    if population.noise:
+        lines.append(f"They misread each offer by about {population.noise:.0%}.")
+    if population.never_join:
+        lines.append(f"{population.never_join:.0%} never join.")
+    if population.leave_early:
+        lines.append(
+            f"{population.leave_early:.0%} of sessions end early; they are paid for the energy metered."
+        )
+    unknown = scene.sessions["power_kw"].isna().mean()
+    if unknown:
+        lines.append(
+            f"The log gives no power for {unknown:.0%} of the sessions. They charge at their cluster's."
+        )
+    return lines
+
+
+def _menus(scene: Scene, learner: str | None) -> list[str]:
+    program, arrivals = scene.program, scene.arrivals
+    design = "The design is the paper's single-crossing menu, which assumes that anyone can offer any laxity."
+    if design_of(scene) == "deadline-aware":
+        design = (
+            "The design is deadline-aware. It learns arrival and plug-out times from sessions that are over."
+        )
+    waiting = (
+        "never pays" if program.diminishing_payoffs else "can pay, but customers are assumed not to wait"
+    )
+    return [
+        *([design] if learner in (None, "estimator") else []),
+        *([_LEARNERS[learner]] if learner else []),
+        f"The menu changes every {program.epoch_minutes:g} minutes and buys up to "
+        f"{program.max_laxity_hours:g} hours of laxity. Waiting for a later menu {waiting}.",
+        "Sessions differ from their clusters by "
+        f"{arrivals.mismatch_kwh.sum() / arrivals.energy_kwh.sum():.0%} of their energy. Each is scheduled "
+        "at its own size and paid in proportion to its own energy.",
+    ]
+
+
+def _market(scene: Scene, tables: Tables, *, foresight: bool) -> list[str]:
+    forecast = (
+        FORECAST_IN_WORDS if tables.forecast is None else "the forecast file, trusted not to look ahead"
+    )
+    knowledge = (
+        f"A day's prices become known at {scene.program.prices_known_at:%H:%M} the day before. Until then, "
+        f"menus and schedules use {forecast}."
+    )
+    return [
+        "Perfect foresight: every price is known in advance. This is an upper bound."
+        if foresight
+        else knowledge,
+        "Sessions are settled at the realised price of each epoch, which the program's own load does not "
+        "move.",
+        "Profit is wholesale savings less incentives. Grid fees, imbalance, hardware and staff are not "
+        "counted.",
+    ]

@@ -1,0 +1,76 @@
+"""The people behind the sessions: their risk types, and the ways in which they may depart from the model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from laxity.backtest.scene import Scene
+from laxity.customers.choice import choose_modes
+from laxity.customers.priors import Prior
+from laxity.timeline import Bools, Floats, Ints
+
+_TYPES, _HABITS, _READING, LEARNING = range(4)
+
+
+def random_stream(seed: int, purpose: int, *keys: int) -> np.random.Generator:
+    """A stream for each purpose, so that changing one part of a backtest leaves the other draws alone."""
+    return np.random.default_rng([seed, purpose, *keys])
+
+
+def true_priors(scene: Scene) -> list[Prior]:
+    risk = scene.program.population.risk
+    return [cluster.prior if risk is None else risk._distribution() for cluster in scene.clusters]
+
+
+@dataclass(frozen=True, eq=False)
+class Habits:
+    """Drawn once for a backtest."""
+
+    never_joins: Bools
+    leaves_at: Floats  # the logged plug-out, unless they leave early
+
+
+def draw_habits(scene: Scene, seed: int) -> Habits:
+    rng, arrivals, population = random_stream(seed, _HABITS), scene.arrivals, scene.program.population
+    vehicle = pd.factorize(scene.sessions["vehicle_id"])[0]
+    person = np.where(vehicle >= 0, vehicle, len(arrivals) + np.arange(len(arrivals)))
+    never_joins = rng.random(2 * len(arrivals))[person] < population.never_join
+    # Someone who leaves early still stays long enough for an uncontrolled charge, so any shortfall is the
+    # program's.
+    spare = arrivals.plug_out - arrivals.plug_in - arrivals.duration
+    early_by = spare * rng.random(len(arrivals)) * (rng.random(len(arrivals)) < population.leave_early)
+    return Habits(never_joins, arrivals.plug_out - early_by)
+
+
+@dataclass(frozen=True, eq=False)
+class Customers:
+    """One draw of risk types. The same customers make the same choice whenever they see the same offers."""
+
+    scene: Scene
+    gamma: Floats
+    deadlines: Ints
+    misreading: Floats | None
+    key: tuple[int, int]
+
+    @classmethod
+    def draw(cls, scene: Scene, habits: Habits, seed: int, repeat: int = 0) -> "Customers":
+        ranks, gamma = (
+            random_stream(seed, _TYPES, repeat).random(len(scene.arrivals)),
+            np.empty(len(scene.arrivals)),
+        )
+        for index, prior in enumerate(true_priors(scene)):
+            members = scene.arrivals.cluster == index
+            gamma[members] = prior.quantile(ranks[members])
+        misreading, noise = None, scene.program.population.noise
+        if noise:
+            errors = random_stream(seed, _READING, repeat).standard_normal((len(gamma), scene.modes + 1))
+            misreading = np.exp(noise * errors)
+        return cls(scene, gamma, np.where(habits.never_joins, 0, scene.deadlines), misreading, (seed, repeat))
+
+    def choose(self, offers: Floats, chosen: slice = slice(None), *, asking: float = 1.0) -> Ints:
+        """`asking` multiplies every risk type."""
+        seen = offers if self.misreading is None else offers * self.misreading[chosen]
+        risk = self.scene.risks[self.scene.arrivals.cluster[chosen]]
+        ties = random_stream(self.key[0], _TYPES, self.key[1], 1 + (chosen.start or 0))
+        return choose_modes(seen, risk, asking * self.gamma[chosen], self.deadlines[chosen], ties)

@@ -1,0 +1,114 @@
+"""Everything that a backtest holds fixed: the program, the market and who arrives when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from laxity.backtest.period import Period
+from laxity.errors import InputError, warn
+from laxity.loads.base import ROUNDING
+from laxity.planning.arrivals import Arrivals, arrivals_of, shiftable_loads
+from laxity.planning.grid import check_gaps, span_in_words
+from laxity.planning.market import FORECAST_IN_WORDS, Series, Stretch, history_start, stretches
+from laxity.planning.outlooks import Tables
+from laxity.program import Cluster, Program
+from laxity.program.schema import clusters_of, modes_of, timeline_of
+from laxity.timeline import Floats, Ints, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    program: Program
+    clusters: list[Cluster]
+    timeline: Timeline
+    prices: Series
+    rows: range  # the epochs in which menus are posted
+    stretches: list[Stretch]  # from the first of those epochs until every session has ended
+    sessions: pd.DataFrame
+    arrivals: Arrivals  # the same sessions, in order of plug-in
+    earlier: Arrivals
+
+    @property
+    def modes(self) -> int:
+        return modes_of(self.program)
+
+    @property
+    def deadlines(self) -> Ints:
+        return np.minimum(self.arrivals.slack, self.modes)
+
+    @property
+    def risks(self) -> Floats:
+        """r(m) for each cluster."""
+        return np.array([cluster.risk for cluster in self.clusters])
+
+    def offers(self, menus: Floats, chosen: slice = slice(None)) -> Floats:
+        """What each session is quoted, for its own energy, under menus[cluster, row, mode]."""
+        arrivals = self.arrivals[chosen]
+        return np.asarray(menus[arrivals.cluster, arrivals.epoch - self.rows.start] * arrivals.size[:, None])
+
+
+def set_scene(program: Program, tables: Tables, period: Period, *, foresight: bool) -> Scene:
+    timeline, clusters, modes = (
+        timeline_of(program, history_start(period.first_day)),
+        clusters_of(program),
+        modes_of(program),
+    )
+    rows = range(timeline.day(period.first_day).start, timeline.day(period.last_day).stop)
+    arrivals = arrivals_of(period.sessions, clusters, timeline)
+    loads = shiftable_loads(clusters)
+    for index in sorted(set(range(len(clusters))) - set(loads)):
+        warn(
+            f"{clusters[index].name!r} is {clusters[index].kind}, so no charging session maps to it; it is "
+            "left out."
+        )
+
+    ends = np.ceil(arrivals.requests(np.minimum(arrivals.slack, modes)).deadline - ROUNDING).astype(np.int64)
+    priced_until = timeline.first_epoch_from(tables.prices["end"].iloc[-1])
+    stop = max(rows.stop, min(int(ends.max()), priced_until))
+    count = stop + 2 * modes + max(load.run_epochs(timeline.epoch_hours) for load in loads.values())
+    check_gaps(tables.prices, "prices", timeline, rows, "keep clear of it with --from and --to")
+    prices = Series.of(tables.prices, "price_per_mwh", timeline, count, tables.forecast)
+    if tables.forecast is not None and not foresight:
+        _check_forecast(prices, rows, tables.forecast)
+
+    unpriced_before = np.append(0, np.cumsum(np.isnan(prices.actual)))
+    priced = (ends <= stop) & (unpriced_before.take(ends, mode="clip") == unpriced_before[arrivals.epoch])
+    if not priced.any():
+        raise InputError(
+            f"Every session reaches outside the prices, which run {span_in_words(tables.prices, timeline)}. "
+            "Give prices up to the last plug-out."
+        )
+    if not priced.all():
+        warn(
+            "Sessions that reach outside the prices cannot be settled, and are left out: "
+            f"{(~priced).sum():,}."
+        )
+    if arrivals.too_fast[priced].any():
+        warn(
+            f"{arrivals.too_fast[priced].sum():,} of {priced.sum():,} sessions took more energy than their "
+            "stated or assumed power allows. They have no laxity, and charge at once over their whole stay."
+        )
+    return Scene(
+        program,
+        clusters,
+        timeline,
+        prices,
+        rows,
+        list(stretches(timeline, period.first_day, stop, program.prices_known_at, foresight=foresight)),
+        period.sessions[priced].reset_index(drop=True),
+        arrivals[priced],
+        arrivals_of(period.earlier, clusters, timeline),
+    )
+
+
+def _check_forecast(prices: Series, rows: range, forecast: pd.DataFrame) -> None:
+    missing = np.isnan(prices.given_forecast[rows.start : rows.stop])
+    if missing.all():
+        raise InputError(
+            f"The forecast runs {span_in_words(forecast, prices.timeline)}, outside the backtest. "
+            "Give a --forecast for the days replayed."
+        )
+    if missing.any():
+        hours = missing.sum() * prices.timeline.epoch_hours
+        warn(f"The forecast file lacks {hours:g} hours of the backtest. They use {FORECAST_IN_WORDS}.")

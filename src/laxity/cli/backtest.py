@@ -1,0 +1,93 @@
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from laxity.cli import inputs
+from laxity.cli.market import load_market
+from laxity.cli.options import ForecastOption, JsonOption, ProgramArgument, ReportOption, SeedOption
+from laxity.cli.output import as_csv, check_outputs, progress_bar, show_table, tell, write_files
+from laxity.cli.summaries import backtest_answer, comparison_table
+
+
+def command(
+    program_file: ProgramArgument,
+    prices: inputs.PricesOption = None,
+    sessions: inputs.SessionsOption = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first local day.")] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="DATE", help="The last local day, included.")
+    ] = None,
+    align: Annotated[
+        bool, typer.Option("--align", help="Replay the sessions on the price calendar.")
+    ] = False,
+    foresight: Annotated[
+        str, typer.Option(metavar="KIND", help="day-ahead, or perfect for an upper bound.")
+    ] = "day-ahead",
+    forecast: ForecastOption = None,
+    learner: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Learn from the choices: estimator, search or plain-search."),
+    ] = None,
+    seed: SeedOption = 0,
+    report: ReportOption = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a CSV row for each session here.")
+    ] = None,
+    save_menus: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every menu posted here.")
+    ] = None,
+    save_choices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a log for `laxity fit` here.")
+    ] = None,
+    as_json: JsonOption = False,
+    series: inputs.SeriesOption = None,
+    unit: inputs.UnitOption = None,
+    rate: inputs.RateOption = None,
+    column: inputs.ColumnsOption = None,
+    energy_unit: inputs.EnergyUnitOption = None,
+    date_order: inputs.DateOrderOption = None,
+) -> None:
+    """Replay a charging log against the menus, and say what they earn."""
+    from laxity import load_program, render_report, run_backtest
+
+    sources = [program_file, forecast, *(prices or []), *(sessions or [])]
+    check_outputs([report, trace, save_menus, save_choices], inputs=sources)
+    program = load_program(program_file)
+    known, expected = load_market(
+        program, prices, forecast, series=series, unit=unit, rate=rate, date_order=date_order
+    )
+    log = inputs.load_sessions(
+        sessions, tz=program.timezone, columns=column, unit=energy_unit, date_order=date_order
+    )
+    with progress_bar("Rolling the menus forward") as progress:
+        result = run_backtest(
+            program,
+            known,
+            log,
+            start=start,
+            end=end,
+            align=align,
+            foresight=foresight,
+            forecast=expected,
+            learner=learner,
+            seed=seed,
+            progress=progress,
+        )
+    contents: dict[Path | None, Callable[[], str]] = {
+        report: lambda: render_report(result),
+        trace: lambda: as_csv(result.trace),
+        save_menus: lambda: as_csv(result.menus),
+        save_choices: lambda: as_csv(result.choices),
+    }
+    write_files({path: content() for path, content in contents.items() if path is not None})
+    tell(backtest_answer(result.summary))
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    elif sys.stdout.isatty():
+        print(comparison_table(result.summary))
+    else:
+        show_table(result.comparison.reset_index())

@@ -1,0 +1,19 @@
+"""Arguments that several commands share, beyond those that say how to read a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ProgramArgument = Annotated[
+    Path, typer.Argument(metavar="PROGRAM", help="The program file; `laxity init` writes one.")
+]
+ForecastOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Your own price forecast, in the form of the prices or the clean form."
+    ),
+]
+SeedOption = Annotated[int, typer.Option(metavar="N", help="Fixes every random draw.")]
+ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report here.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -1,0 +1,67 @@
+"""Results in words, for a terminal."""
+
+import textwrap
+from typing import Any
+
+from laxity.report.wording import SCHEMES, STUDY_SCHEMES, money
+
+
+def backtest_answer(summary: dict[str, Any]) -> str:
+    headline, currency = summary["headline"], summary["currency"]
+    profit = headline["profit"]
+    asking = {row["asking"]: money(row["headline_profit"], profit) for row in summary["sensitivity"]}
+    lines = [
+        f"\nProfit per {headline['per']}: {money(profit)} {currency} "
+        f"({money(headline['lowest'], profit)} to {money(headline['highest'], profit)} over "
+        f"{headline['draws']} seeds)",
+        f"  Assumed prior: {summary['assumed_prior']}",
+        f"  If customers ask half as much: {asking[0.5]}; twice as much: {asking[2.0]}",
+        f"  {summary['from']} to {summary['to']}: {summary['sessions']:,} of the log's "
+        f"{summary['sessions_in_log']:,} sessions, {summary['enrolled']:,} enrolled, "
+        f"{summary['missed_deadlines']:,} missed deadlines",
+    ]
+    if summary["left_early_short"]:
+        lines.append(
+            f"  {summary['left_early_short']:,} left early, short of {summary['left_early_short_kwh']:,.0f} "
+            "kWh"
+        )
+    if summary["foresight"] == "perfect":
+        lines.append("  UPPER BOUND: every price was known in advance")
+    return "\n".join(lines) + "\n"
+
+
+def comparison_table(summary: dict[str, Any]) -> str:
+    rows = [
+        [f"Totals in {summary['currency']}", "Joined", "Moved kWh", "Profit", "Consumers", "Sum", "Peak kW"]
+    ]
+    for key, row in summary["comparison"].items():
+        amounts = [money(row[name], summary["wholesale_savings"]) for name in _AMOUNTS]
+        moved, peak = f"{row['energy_shifted_kwh']:,.0f}", f"{row['peak_kw']:,.1f}"
+        rows.append([SCHEMES[key], f"{row['participation']:.0%}", moved, *amounts, peak])
+    return _aligned(rows)
+
+
+def study_findings(summary: dict[str, Any]) -> str:
+    rows = [["Totals in USD", "Profit", "Consumers", "Sum"]]
+    rows += [
+        [STUDY_SCHEMES[key], *(money(row[name], 1) for name in _AMOUNTS)]
+        for key, row in summary["totals"].items()
+    ]
+    claims = [
+        textwrap.fill(
+            f"{'Reproduced:    ' if row['reproduced'] else 'Not reproduced:'} {row['claim']} Found: "
+            f"{row['found']}.",
+            100,
+            subsequent_indent=" " * 16,
+        )
+        for row in summary["claims"]
+    ]
+    return "\n".join([summary["note"], "", _aligned(rows), "", *claims])
+
+
+_AMOUNTS = ("aggregator_profit", "consumer_savings", "total_savings")
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows)

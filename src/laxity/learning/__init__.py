@@ -1,0 +1,1 @@
+"""Learning what customers ask from what they do."""

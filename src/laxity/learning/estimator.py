@@ -1,0 +1,135 @@
+"""An estimate of the prior from menus shown and modes taken.
+
+The prior is a histogram on a logarithmic grid. Its log-weights have a Gaussian-process prior centred on the
+assumed distribution, so thin data gives a smooth estimate. Refitting with that centre and the data both
+perturbed gives a plausible alternative: many of them measure the uncertainty, and designing for one of them
+explores.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from laxity.customers.priors import Histogram, LogNormal, Prior
+from laxity.learning.evidence import interval_counts
+from laxity.learning.learner import Choices, Design, Learner
+from laxity.menus.problem import Problem
+from laxity.timeline import Floats
+
+HALF_LIFE_DAYS = 14.0
+
+_BINS_PER_DOUBLING = 5
+_DOUBLINGS = 7  # each way from the assumed median
+_MARKS_PER_BIN = 3
+_EXPLORATION = 0.5  # of the estimate's own uncertainty
+_NEGLIGIBLE = 1e-4  # customers; a forgotten count below it is dropped
+
+
+def _relative_edges() -> Floats:
+    """The first bin is for those who ask nothing, and the last for those who never join."""
+    steps = (
+        np.arange(-_DOUBLINGS * _BINS_PER_DOUBLING, _DOUBLINGS * _BINS_PER_DOUBLING + 1) / _BINS_PER_DOUBLING
+    )
+    return np.concatenate([[0.0, 2.0 ** -(2 * _DOUBLINGS)], 2.0**steps, [2.0 ** (2 * _DOUBLINGS)]])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator(Learner):
+    edges: Floats
+    centre: Floats  # log-weights before any data
+    marks: Floats  # a finer grid, on which intervals are counted
+    counts: Floats  # [lower mark, upper mark], faded with age
+    half_life_days: float = HALF_LIFE_DAYS
+    trial: Prior | None = None  # what the next menus are designed for
+
+    @classmethod
+    def assuming(cls, prior: Prior, half_life_days: float = HALF_LIFE_DAYS) -> Self:
+        median = float(prior.quantile(0.5))
+        edges = median * _relative_edges()
+        # Half of the belief is spread widely, so that no γ is ruled out by a wrong assumption.
+        below = (prior.cdf(edges) + LogNormal(median, 2.0).cdf(edges)) / 2
+        weights = np.diff(below)
+        weights[[0, -1]] += 0.005, 0.02
+        fine = np.linspace(edges[1:-1], edges[2:], _MARKS_PER_BIN, endpoint=False).T.ravel()
+        marks = np.concatenate([[0.0], fine, edges[-1:]])
+        return cls(edges, np.log(weights), marks, np.zeros((len(marks), len(marks))), half_life_days)
+
+    @cached_property
+    def estimate(self) -> Histogram:
+        return Histogram(self.edges, special.softmax(self._log_weights))
+
+    def plausible(self, rng: np.random.Generator, spread: float = 1.0) -> Histogram:
+        """A prior that the data could also have come from."""
+        _, counts = self._data
+        centre = self.centre + spread * _process(len(self.centre))[0] @ rng.standard_normal(len(self.centre))
+        redrawn = rng.gamma(counts / spread**2) * spread**2
+        return Histogram(self.edges, special.softmax(self._fit(centre, redrawn, self._log_weights)))
+
+    def menu(self, problem: Problem, clock: Floats, design: Design, *, explore: bool = True) -> Floats:
+        if self.counts.any():
+            problem = replace(problem, prior=self.trial if explore and self.trial else self.estimate)
+        return design(problem)
+
+    def after(self, choices: Choices, days: float, rng: np.random.Generator) -> Self:
+        updated = self.aged(days).including(choices)
+        return replace(updated, trial=updated.plausible(rng, _EXPLORATION))
+
+    def aged(self, days: float) -> Self:
+        counts = self.counts * 0.5 ** (days / self.half_life_days)
+        return replace(self, counts=np.where(counts < _NEGLIGIBLE, 0.0, counts))
+
+    def including(self, choices: Choices, weights: Floats | None = None) -> Self:
+        """With these choices added, each counting for its weight."""
+        unknown_deadlines = bool((choices.deadlines.max(axis=1, initial=0.0) < 1).any())
+        updated = self
+        for _ in range(8 if unknown_deadlines else 1):  # EM over the deadlines
+            below = updated.estimate.cdf(self.marks) if unknown_deadlines else np.zeros(len(self.marks))
+            updated = replace(self, counts=self.counts + interval_counts(choices, self.marks, below, weights))
+        return updated
+
+    @cached_property
+    def _data(self) -> tuple[Floats, Floats]:
+        """For each interval seen, the share of every bin that lies in it, and its count."""
+        below = np.clip((self.marks[:, None] - self.edges[:-1]) / np.diff(self.edges), 0.0, 1.0)
+        low, high = np.nonzero(self.counts)
+        return below[high] - below[low], self.counts[low, high]
+
+    @cached_property
+    def _log_weights(self) -> Floats:
+        return self._fit(self.centre, self._data[1], self.centre)
+
+    def _fit(self, centre: Floats, counts: Floats, start: Floats) -> Floats:
+        """The most probable log-weights, by Fisher scoring with step halving."""
+        inside, precision = self._data[0], _process(len(centre))[1]
+
+        def log_posterior(log_weights: Floats) -> float:
+            away = log_weights - centre
+            return float(
+                counts @ np.log(inside @ special.softmax(log_weights) + 1e-300) - away @ precision @ away / 2
+            )
+
+        current, height = start, log_posterior(start)
+        for _ in range(200):
+            weights = special.softmax(current)
+            scores = inside * weights / (inside @ weights + 1e-300)[:, None] - weights
+            gradient = counts @ scores - precision @ (current - centre)
+            step = np.linalg.solve(scores.T @ (counts[:, None] * scores) + precision, gradient)
+            if gradient @ step < 1e-4:
+                break
+            step /= max(1.0, np.abs(step).max() / 2)
+            while (new_height := log_posterior(current + step)) < height and np.abs(step).max() > 1e-9:
+                step /= 2
+            current, height = current + step, new_height
+        return current
+
+
+@cache
+def _process(bins: int) -> tuple[Floats, Floats]:
+    """The Cholesky factor of the log-weights' covariance, and its inverse covariance."""
+    doublings = np.abs(np.subtract.outer(np.arange(bins), np.arange(bins))) / _BINS_PER_DOUBLING
+    covariance: Floats = 2.0**2 * (1 + 1.5 * doublings) * np.exp(-1.5 * doublings) + 0.1**2 * np.eye(bins)
+    covariance[[0, -1], [0, -1]] += 2.0**2  # the two end bins are kinds of their own
+    return np.asarray(np.linalg.cholesky(covariance), float), np.asarray(np.linalg.inv(covariance), float)

@@ -1,0 +1,116 @@
+"""Fitting clusters to a session log, and mapping sessions to a program's clusters."""
+
+import datetime as dt
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+from laxity.errors import InputError, warn
+from laxity.loads.clustering import growing_codebooks, nearest_class
+from laxity.planning.arrivals import arrivals_of, stay_hours
+from laxity.program import load_program
+from laxity.program.reading import ProgramSource
+from laxity.program.schema import clusters_of, timeline_of
+from laxity.program.template import program_text
+from laxity.readers import read_sessions
+from laxity.readers.sources import Source
+from laxity.timeline import Floats
+
+DEFAULT_CLUSTERS = 4
+MOST_FITTED_CLUSTERS = 32
+ASSUMED_POWER_KW = 3.6  # low for a home charger, so laxity is not overstated
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    """`clusters` has the columns name, power_kw, energy_kwh and sessions.
+
+    `error` is the modelling error: the energy by which sessions differ from their clusters, as a share of all
+    energy.
+    """
+
+    clusters: pd.DataFrame
+    error: float
+
+    def to_toml(self, timezone: str, currency: str, kind: str = "interruptible") -> str:
+        """A commented program file with these clusters."""
+        return program_text(self.clusters, self.error, timezone, currency, kind)
+
+
+def fit_codebook(
+    sessions: Source,
+    *,
+    clusters: int | None = None,
+    max_error: float | None = None,
+    power_kw: float | None = None,
+    tz: str | None = None,
+) -> Codebook:
+    """That many `clusters` (4 by default), or the fewest whose modelling error is at most `max_error`.
+
+    `power_kw` is assumed for the sessions whose power the log does not give.
+    """
+    _check_request(clusters, max_error, power_kw)
+    table = read_sessions(sessions, tz=tz)
+    energy, stated = table["energy_kwh"].to_numpy(dtype=float), table["power_kw"].to_numpy(dtype=float)
+    power = np.where(np.isnan(stated), power_kw or _power_to_assume(table), stated)
+    most = MOST_FITTED_CLUSTERS if max_error is not None else clusters or DEFAULT_CLUSTERS
+    for count, fitted in enumerate(islice(growing_codebooks(energy, power), most), start=1):
+        codebook = _assessed(energy, stated, *fitted)
+        if count == clusters or (max_error is not None and codebook.error <= max_error):
+            return codebook
+    if max_error is not None:
+        raise InputError(
+            f"With {count} clusters the modelling error is still {codebook.error:.3f}. Raise --max-error "
+            "above that."
+        )
+    if clusters is not None:
+        warn(f"The sessions have only {count} distinct sizes, so there are fewer than {clusters} clusters.")
+    return codebook
+
+
+def assign_clusters(program: ProgramSource, sessions: Source) -> "pd.Series[str]":
+    """The name of each session's cluster, on the index of `read_sessions(sessions)`."""
+    program = load_program(program)
+    table, clusters = read_sessions(sessions, tz=program.timezone), clusters_of(program)
+    arrivals = arrivals_of(table, clusters, timeline_of(program, dt.date(2000, 1, 1)))
+    return pd.Series(
+        np.array([cluster.name for cluster in clusters])[arrivals.cluster], table.index, name="cluster"
+    )
+
+
+def _check_request(clusters: int | None, max_error: float | None, power_kw: float | None) -> None:
+    if clusters is not None and max_error is not None:
+        raise InputError("--clusters and --max-error are both given. Keep one.")
+    if clusters is not None and not (
+        isinstance(clusters, Integral) and 1 <= clusters <= MOST_FITTED_CLUSTERS
+    ):
+        raise InputError(f"--clusters is {clusters}. Give a whole number from 1 to {MOST_FITTED_CLUSTERS}.")
+    if max_error is not None and not (isinstance(max_error, Real) and 0 <= max_error <= 1):
+        raise InputError(f"--max-error is {max_error}. Give a share from 0 to 1, such as 0.2 for 20%.")
+    if power_kw is not None and not (isinstance(power_kw, Real) and 0.01 <= power_kw <= 2000):
+        raise InputError(f"--power-kw is {power_kw}. Give the charging power in kW, such as 7.2.")
+
+
+def _power_to_assume(sessions: pd.DataFrame) -> float:
+    if sessions["power_kw"].notna().any():
+        return float(sessions["power_kw"].median())
+    faster = (sessions["energy_kwh"] / stay_hours(sessions) > ASSUMED_POWER_KW).mean()
+    warn(
+        f"The log gives no power, so {ASSUMED_POWER_KW} kW is assumed; {faster:.0%} of the sessions charged "
+        "faster than that. Set it with --power-kw."
+    )
+    return ASSUMED_POWER_KW
+
+
+def _assessed(energy: Floats, stated_kw: Floats, class_kw: Floats, class_kwh: Floats) -> Codebook:
+    """Rounded as the program file will hold them, so that the error reported is the file's."""
+    rounded = [(float(f"{kw:.3g}"), float(f"{kwh:.3g}")) for kw, kwh in zip(class_kw, class_kwh, strict=True)]
+    table = pd.DataFrame(sorted(set(rounded)), columns=["power_kw", "energy_kwh"])
+    kw, kwh = table.to_numpy().T
+    nearest, mismatch = nearest_class(energy, stated_kw, kw, kwh / kw)
+    table.insert(0, "name", [f"{size:g}kWh-{power:g}kW" for power, size in zip(kw, kwh, strict=True)])
+    table["sessions"] = np.bincount(nearest, minlength=len(table))
+    return Codebook(table, float(mismatch.sum() / energy.sum()))

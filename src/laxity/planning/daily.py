@@ -1,0 +1,149 @@
+"""The menus for one local day."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from laxity.customers.deadlines import DeadlineCounts
+from laxity.errors import InputError, warn
+from laxity.loads.thermal import Thermal
+from laxity.menus.design import menu_to_post
+from laxity.menus.evaluation import profit_of
+from laxity.menus.problem import checked_problem
+from laxity.planning.arrivals import arrivals_of, shiftable_loads
+from laxity.planning.grid import local_text
+from laxity.planning.market import history_start
+from laxity.planning.outlooks import Tables
+from laxity.program import Cluster, Program, load_program
+from laxity.program.reading import ProgramSource
+from laxity.program.schema import clusters_of, modes_of, timeline_of
+from laxity.readers import read_sessions
+from laxity.readers.menus import read_menus
+from laxity.readers.sources import Source
+from laxity.timeline import Floats, Timeline, as_date
+
+
+def design_day(
+    program: ProgramSource,
+    prices: Source,
+    day: dt.date | str,
+    *,
+    sessions: Source | None = None,
+    temperature: Source | None = None,
+    forecast: Source | None = None,
+    previous: Source | None = None,
+) -> pd.DataFrame:
+    """The menus for arrivals in a local day: cluster, arrival, laxity_minutes, value, incentive.
+
+    Every price given is taken as known, and `forecast` stands in where they end. `sessions` give the
+    deadlines. `previous` is the day before's result, whose last menu caps the first of this day.
+    `attrs["expected_profit_per_arrival"]` maps each cluster's name to its forecast.
+    """
+    program, day = load_program(program), as_date(day, "--day")
+    if program.design == "deadline-aware" and sessions is None:
+        raise InputError(
+            'design = "deadline-aware" needs deadlines. Give --sessions FILE, or use "single-crossing".'
+        )
+    timeline, clusters, modes = (
+        timeline_of(program, history_start(day)),
+        clusters_of(program),
+        modes_of(program),
+    )
+    tables, rows = Tables.read(program, prices, forecast, temperature), timeline.day(day)
+    tables.require_day(timeline, day)
+    reach = modes + max(cluster.load.run_epochs(timeline.epoch_hours) for cluster in clusters)
+    needs_outdoor = any(isinstance(cluster.load, Thermal) for cluster in clusters)
+    outlook, _ = tables.outlook(timeline, range(rows.start, rows.stop + reach - 1), outdoor=needs_outdoor)
+    all_values = [cluster.load.values(outlook, len(rows), modes) for cluster in clusters]
+    deadlines = {} if sessions is None else _deadline_weights(program, sessions, timeline, rows)
+    last_menus = (
+        {}
+        if previous is None
+        else _last_menus(read_menus(previous, program.timezone), clusters, timeline, rows.start - 1, modes)
+    )
+
+    parts, forecasts = [], {}
+    for index, (cluster, values) in enumerate(zip(clusters, all_values, strict=True)):
+        weights = deadlines.get(index)
+        problem = checked_problem(
+            values,
+            cluster.prior,
+            cluster.risk,
+            weights,
+            program.diminishing_payoffs,
+            last_menus.get(cluster.name),
+        )
+        design = "single-crossing" if weights is None else program.design or "deadline-aware"
+        incentives = menu_to_post(problem, design, program.effort)
+        forecasts[cluster.name] = profit_of(problem, incentives) / float(problem.weights.sum())
+        parts.append(menu_table(cluster.name, timeline, rows, values, incentives))
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs["expected_profit_per_arrival"] = forecasts
+    return table
+
+
+def menu_table(
+    name: str, timeline: Timeline, rows: range, values: Floats, incentives: Floats
+) -> pd.DataFrame:
+    modes = values.shape[1] - 1
+    return pd.DataFrame(
+        {
+            "cluster": name,
+            "arrival": timeline.times(rows).repeat(modes),
+            "laxity_minutes": np.tile(np.arange(1, modes + 1) * timeline.epoch_minutes, len(rows)),
+            "value": values[:, 1:].ravel(),
+            "incentive": incentives[:, 1:].ravel(),
+        }
+    )
+
+
+def deadline_counts(program: Program, sessions: Source, timeline: Timeline) -> dict[int, DeadlineCounts]:
+    """For each cluster that charging sessions can map to, by its place in the program."""
+    clusters = clusters_of(program)
+    arrivals = arrivals_of(read_sessions(sessions, tz=program.timezone), clusters, timeline)
+    empty = DeadlineCounts.empty(timeline.epochs_per_day, modes_of(program))
+    return {
+        q: arrivals[arrivals.cluster == q].counted_into(empty, timeline) for q in shiftable_loads(clusters)
+    }
+
+
+def _deadline_weights(
+    program: Program, sessions: Source, timeline: Timeline, rows: range
+) -> dict[int, Floats]:
+    counts = deadline_counts(program, sessions, timeline)
+    seen = {index: count for index, count in counts.items() if count.counts.any()}
+    for index, cluster in enumerate(program.cluster):
+        if index not in seen:
+            warn(
+                f"No session maps to {cluster.name!r}, so its menu assumes that anyone can offer any laxity."
+            )
+    return {
+        index: count.weights(timeline.weekends(rows), timeline.clock_slots(rows))
+        for index, count in seen.items()
+    }
+
+
+def _last_menus(
+    menus: pd.DataFrame, clusters: Sequence[Cluster], timeline: Timeline, epoch: int, modes: int
+) -> dict[str, Floats]:
+    time = timeline.times(np.array([epoch]))[0]
+    last = menus[menus["arrival"] == time]
+    if last.empty:
+        raise InputError(
+            f"--previous has no menu for {local_text(time, timeline)}. Give the menus of the day before."
+        )
+    found = {}
+    for cluster in clusters:
+        own = last[last["cluster"] == cluster.name].sort_values("laxity_minutes")
+        if own.empty:
+            warn(f"--previous has no menu for {cluster.name!r}, so nothing caps its first.")
+        elif own["laxity_minutes"].tolist() != [m * timeline.epoch_minutes for m in range(1, modes + 1)]:
+            raise InputError(
+                f"--previous has other modes for {cluster.name!r} than the program. "
+                "Leave it out after changing epoch_minutes or max_laxity_hours."
+            )
+        else:
+            found[cluster.name] = np.append(0.0, own["incentive"].to_numpy(dtype=float))
+    return found

@@ -1,0 +1,84 @@
+"""What is known about the days around a request or a day's menus, from the user's tables."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from laxity.errors import InputError, warn
+from laxity.loads.base import Outlook
+from laxity.planning.grid import LONGEST_BRIDGED_GAP, check_gaps, local_text, span_in_words
+from laxity.planning.market import FORECAST_IN_WORDS, Series
+from laxity.program import Program
+from laxity.readers import read_prices, read_temperature
+from laxity.readers.sources import Source
+from laxity.timeline import Bools, Floats, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    prices: pd.DataFrame
+    forecast: pd.DataFrame | None
+    temperature: pd.DataFrame | None
+
+    @classmethod
+    def read(
+        cls, program: Program, prices: Source, forecast: Source | None, temperature: Source | None
+    ) -> "Tables":
+        zone, currency = program.timezone, program.currency
+        return cls(
+            read_prices(prices, tz=zone, currency=currency),
+            None if forecast is None else read_prices(forecast, tz=zone, currency=currency),
+            None if temperature is None else read_temperature(temperature, tz=zone),
+        )
+
+    def require_day(self, timeline: Timeline, day: dt.date) -> None:
+        """A day's menus are binding, so they need that day's prices."""
+        epochs = timeline.day(day)
+        start, end = timeline.times(np.array([epochs.start, epochs.stop]))
+        if (
+            self.prices["start"].iloc[0] > start + LONGEST_BRIDGED_GAP
+            or self.prices["end"].iloc[-1] < end - LONGEST_BRIDGED_GAP
+        ):
+            raise InputError(
+                f"The prices run {span_in_words(self.prices, timeline)}, which does not cover {day}. "
+                "Choose a --day that they cover."
+            )
+
+    def outlook(self, timeline: Timeline, epochs: range, *, outdoor: bool) -> tuple[Outlook, Bools]:
+        """Also, which of the epochs have only a forecast price."""
+        prices, unknown = _filled(self.prices, "price_per_mwh", "prices", timeline, epochs, self.forecast)
+        outdoor_c = None
+        if outdoor and self.temperature is not None:
+            outdoor_c, missing = _filled(
+                self.temperature, "temperature_c", "temperatures", timeline, epochs, None
+            )
+            if missing[: LONGEST_BRIDGED_GAP // timeline.epoch + 1].all():
+                raise InputError(
+                    f"The temperatures run {span_in_words(self.temperature, timeline)}, which is not when "
+                    "the load runs. Give a --temperature file for those days."
+                )
+        return Outlook(prices / 1000, timeline.epoch_hours, outdoor_c), unknown
+
+
+def _filled(
+    table: pd.DataFrame,
+    column: str,
+    what: str,
+    timeline: Timeline,
+    epochs: range,
+    forecast: pd.DataFrame | None,
+) -> tuple[Floats, Bools]:
+    check_gaps(table, what, timeline, epochs, "choose another day")
+    series = Series.of(table, column, timeline, epochs.stop, forecast)
+    unknown = np.isnan(series.actual[epochs.start :])
+    if unknown.any():
+        uncovered = np.isnan(series.given_forecast[epochs.start :][unknown])
+        methods = ["the forecast file"] * (not uncovered.all()) + [FORECAST_IN_WORDS] * bool(uncovered.any())
+        first = timeline.times(epochs)[unknown][0]
+        warn(
+            f"The result is partly forecast: {unknown.sum() * timeline.epoch_hours:g} hours, starting at "
+            f"{local_text(first, timeline)}, have no {what}. They use {', and then '.join(methods)}."
+        )
+    return series.seen(epochs), unknown

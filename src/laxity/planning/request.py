@@ -1,0 +1,147 @@
+"""The schedule of one request."""
+
+import datetime as dt
+import math
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from laxity.errors import InputError, warn
+from laxity.loads.base import ROUNDING, Load, Outlook, Requests, ShiftableLoad, whole_epochs
+from laxity.loads.sheddable import Sheddable
+from laxity.loads.thermal import Thermal
+from laxity.planning.market import history_start
+from laxity.planning.outlooks import Tables
+from laxity.program import Program, load_program
+from laxity.program.clusters import LONGEST_RUN_HOURS
+from laxity.program.reading import ProgramSource
+from laxity.program.schema import clusters_of, timeline_of, zone_of
+from laxity.readers.sources import Source
+from laxity.timeline import Floats, Timeline
+
+LONGEST_WAIT_HOURS = 2 * LONGEST_RUN_HOURS
+
+
+def plan_request(
+    program: ProgramSource,
+    cluster: str,
+    prices: Source,
+    *,
+    arrival: dt.datetime | str,
+    ready_by: dt.datetime | str | None = None,
+    laxity_minutes: float | None = None,
+    energy_kwh: float | None = None,
+    temperature: Source | None = None,
+    forecast: Source | None = None,
+) -> pd.DataFrame:
+    """When one request should run: start, end, energy_kwh, price_per_mwh and is_forecast, a row an epoch.
+
+    Give `ready_by` or `laxity_minutes`; times without an offset are in the program's zone. `energy_kwh`
+    replaces a deferrable or interruptible cluster's. A request that cannot be met in time runs at once, with
+    a warning.
+    """
+    program = load_program(program)
+    load = _load_named(program, cluster, energy_kwh)
+    start = _instant(arrival, "arrival", program)
+    timeline = timeline_of(program, history_start(start.date()))
+    position = (start - timeline.origin) / timeline.epoch
+    duration = 0.0
+    if isinstance(load, ShiftableLoad):
+        duration = (energy_kwh or load.energy_kwh) / load.mean_kw / timeline.epoch_hours
+    laxity = _laxity(load, duration, start, ready_by, laxity_minutes, program, timeline)
+    if (duration + laxity) * timeline.epoch_hours > LONGEST_WAIT_HOURS:
+        raise InputError(
+            f"The request spans more than {LONGEST_WAIT_HOURS} hours. Check its energy and its times."
+        )
+
+    if isinstance(load, ShiftableLoad):
+        first, count = math.floor(position), whole_epochs(position % 1 + duration + laxity)
+    else:
+        first = math.ceil(position)
+        mode = max(0, math.floor(laxity - (first - position) * isinstance(load, Thermal) + ROUNDING))
+        count = load.run_epochs(timeline.epoch_hours) + mode * isinstance(load, Thermal)
+    epochs = range(first, first + count)
+    tables = Tables.read(program, prices, forecast, temperature)
+    outlook, is_forecast = tables.outlook(timeline, epochs, outdoor=isinstance(load, Thermal))
+
+    if isinstance(load, ShiftableLoad):
+        energy = _shifted(load, outlook, position % 1, duration, laxity)
+        edges = np.clip(np.arange(first, first + count + 1.0), position, position + duration + laxity)
+    else:
+        energy = load.schedule(outlook, mode)
+        edges = np.arange(first, first + len(energy) + 1, dtype=float)
+    times = timeline.times(edges)
+    return pd.DataFrame(
+        {
+            "start": times[:-1],
+            "end": times[1:],
+            "energy_kwh": energy,
+            "price_per_mwh": outlook.price_per_kwh[: len(energy)] * 1000,
+            "is_forecast": is_forecast[: len(energy)],
+        }
+    )
+
+
+def _shifted(
+    load: ShiftableLoad, outlook: Outlook, earliest: float, duration: float, laxity: float
+) -> Floats:
+    numbers = (
+        earliest,
+        earliest + duration + laxity,
+        duration,
+        duration * outlook.epoch_hours * load.mean_kw,
+    )
+    return np.asarray(load.plan(Requests(*np.array(numbers)[:, None]), outlook.price_per_kwh)[0])
+
+
+def _load_named(program: Program, name: str, energy_kwh: float | None) -> Load:
+    loads = {cluster.name: cluster.load for cluster in clusters_of(program)}
+    if name not in loads:
+        raise InputError(f"The program has no cluster {name!r}. Choose one of {', '.join(map(repr, loads))}.")
+    if energy_kwh is not None and not isinstance(loads[name], ShiftableLoad):
+        raise InputError("energy_kwh applies to deferrable and interruptible clusters only. Leave it out.")
+    if energy_kwh is not None and not (isinstance(energy_kwh, Real) and 1e-6 <= energy_kwh < math.inf):
+        raise InputError(f"energy_kwh is {energy_kwh!r}. Give a number above 0.")
+    return loads[name]
+
+
+def _laxity(
+    load: Load,
+    duration: float,
+    start: pd.Timestamp,
+    ready_by: dt.datetime | str | None,
+    minutes: float | None,
+    program: Program,
+    timeline: Timeline,
+) -> float:
+    """In epochs of elapsed time."""
+    if (ready_by is None) == (minutes is None):
+        raise InputError("Give either ready_by or laxity_minutes.")
+    if ready_by is None:
+        if not (isinstance(minutes, Real) and 0 <= minutes < math.inf):
+            raise InputError(f"laxity_minutes is {minutes!r}. Give a number, 0 or more.")
+        return float(minutes) / timeline.epoch_minutes
+    if isinstance(load, Sheddable):
+        raise InputError(
+            "A sheddable load has no ready-by time. Give laxity_minutes: how much may be dropped."
+        )
+    available = (_instant(ready_by, "ready_by", program) - start) / timeline.epoch
+    if available < duration - ROUNDING:
+        warn(
+            f"The request cannot be ready in time: it needs {duration * timeline.epoch_hours:.2f} hours at "
+            f"full power and has {available * timeline.epoch_hours:.2f}. It offers no laxity, and runs at "
+            "once."
+        )
+    return max(available - duration, 0.0)
+
+
+def _instant(value: dt.datetime | str, what: str, program: Program) -> pd.Timestamp:
+    try:
+        time = pd.Timestamp(dt.datetime.fromisoformat(value) if isinstance(value, str) else value)
+        return time.tz_convert(zone_of(program)) if time.tzinfo else time.tz_localize(zone_of(program))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} {value!r} is not one moment in {program.timezone}. Write it like 2026-11-01 07:00, "
+            "with an offset if the clocks change in that hour."
+        ) from None

@@ -1,0 +1,57 @@
+"""Tables in Laxity's own forms, whose columns have fixed names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from laxity.errors import InputError
+from laxity.readers.account import Account
+from laxity.readers.dates import DateHints
+from laxity.readers.numerals import parse_strictly
+from laxity.readers.sources import Source, read_tables
+from laxity.readers.table import Table, stack
+from laxity.readers.time_fields import TimeField
+from laxity.readers.walls import choose_clock, read_walls, to_instants, utc_column
+from laxity.timeline import Bools, Floats
+
+
+class NamedColumns:
+    def __init__(self, source: Source, subject: str, required: Sequence[str], remedy: str) -> None:
+        self.account = Account(subject)
+        tables = read_tables(source, self.account)
+        for table in tables:
+            missing = [name for name in required if table.find(name) is None]
+            if missing:
+                raise InputError(
+                    f"{table.name} has no column {missing[0]!r}, only {table.header_list}. {remedy}"
+                )
+            if table.headers != tables[0].headers:
+                raise InputError(f"{table.name} has other columns than {tables[0].name}. Give one at a time.")
+        self.table: Table = stack(tables)
+
+    def has(self, name: str) -> bool:
+        return self.table.find(name) is not None
+
+    def numbers(self, name: str, *, blanks: bool = False) -> Floats:
+        every_row = np.ones(len(self.table), dtype=bool)
+        values = parse_strictly(self.table, self._header(name), every_row, self.account).values
+        if not blanks:
+            self.refuse(name, np.isnan(values), "is empty. Fill it in, or remove the row.")
+        return values
+
+    def names(self, name: str) -> "pd.Series[str]":
+        """Without the apostrophe that keeps a spreadsheet from taking a name for a formula."""
+        return self.table.text(self._header(name)).str.replace(r"^'([=+\-@])", r"\1", regex=True)
+
+    def times(self, name: str, tz: str) -> "pd.Series[pd.Timestamp]":
+        walls = read_walls(self.table, [TimeField(self._header(name))], DateHints("ymd"), self.account)[0]
+        self.refuse(name, np.isnat(walls.times), "is not a time. Write it like 2026-11-01T07:00:00+01:00.")
+        return utc_column(to_instants(walls, choose_clock(walls, tz, self.table.name, self.account))[0])
+
+    def refuse(self, name: str, where: Bools, cause_and_remedy: str) -> None:
+        if where.any():
+            raise InputError(f"{self.table.cite(self._header(name), where)} {cause_and_remedy}")
+
+    def _header(self, name: str) -> str:
+        return self.table.find(name) or name

@@ -1,0 +1,61 @@
+"""Filling the templates."""
+
+import datetime as dt
+from typing import Any
+
+import jinja2
+
+from laxity.backtest.result import Backtest
+from laxity.errors import InputError
+from laxity.report import backtest_charts, study_charts
+from laxity.report.wording import SCHEMES, STUDY_SCHEMES, money
+from laxity.study.run import Study
+
+
+def render_report(result: Backtest | Study, *, notice: str | None = None) -> str:
+    """One HTML page that needs no network. A `notice` is shown above everything else."""
+    if isinstance(result, Backtest):
+        return _render("backtest.html", notice=notice, **_backtest_context(result))
+    if not isinstance(result, Study):
+        raise InputError(
+            f"A report is made from what run_backtest or run_study returns, not a {type(result).__name__}."
+        )
+    charts = {"payoff": study_charts.payoff_chart(result), "welfare": study_charts.welfare_chart(result)}
+    return _render("study.html", notice=notice, summary=result.summary, charts=charts, schemes=STUDY_SCHEMES)
+
+
+def _backtest_context(result: Backtest) -> dict[str, Any]:
+    day, summary = backtest_charts.typical_day(result), result.summary
+    maps = backtest_charts.heat_maps(result, day)
+    charts = {f"menu-{number}": chart for number, chart in enumerate(maps.values())}
+    charts |= {"load": backtest_charts.load_chart(result), "arrival": backtest_charts.arrival_chart(result)}
+    learning_days = None
+    if result.learning is not None:
+        charts["learning"], learning_days = backtest_charts.learning_chart(result.learning)
+    sessions = result.trace["cluster"].value_counts()
+    return {
+        "summary": summary,
+        "currency": summary["currency"],
+        "days": (dt.date.fromisoformat(summary["to"]) - dt.date.fromisoformat(summary["from"])).days + 1,
+        "menu_day": day,
+        "menu_clusters": {name: sessions[name] for name in maps},
+        "cluster_count": len(sessions),
+        "charts": charts,
+        "learning_days": learning_days,
+        "schemes": SCHEMES,
+        "assumptions": result._assumptions,
+    }
+
+
+def _render(template: str, **context: Any) -> str:
+    from plotly.offline import get_plotlyjs
+
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("laxity.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"money": money, "count": "{:,.0f}".format, "percent": "{:.0%}".format}
+    return pages.get_template(template).render(plotly=get_plotlyjs(), **context)
