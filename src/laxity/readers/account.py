@@ -87,6 +87,12 @@ def earlier_account(source: object, subject: str, columns: list[str]) -> Account
     )
 
 
+def held_currency(table: "pd.DataFrame | pd.Series[float]") -> str | None:
+    """The currency of prices that a reader returned, whatever was done to their columns since."""
+    details = _record(table).get("details")
+    return str(details["currency"]) if isinstance(details, dict) and details.get("currency") else None
+
+
 def is_untouched(table: "pd.DataFrame | pd.Series[float]") -> bool:
     return bool(_record(table).get("checksum") == _checksum(table))
 

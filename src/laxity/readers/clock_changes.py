@@ -37,9 +37,8 @@ def place_in_time(series: LocalSeries, clock: Clock, account: Account) -> Times:
         for old in np.flatnonzero(by_old):
             new = np.flatnonzero(by_new & (first == last[old]))
             if len(new):
-                old_fills = series.always_24_hours or _filler_score(series, old) > _filler_score(
-                    series, new[0]
-                )
+                likeness = max(1, _filler_score(series, new[0]))
+                old_fills = series.always_24_hours or _filler_score(series, old) >= likeness
                 first[old if old_fills else new] = NO_TIME
     skipped = np.isnat(first) & ~np.isnat(series.walls.times)
     priced = skipped & (np.nan_to_num(series.values) != 0)
@@ -85,9 +84,9 @@ def _settle_repeats(series: LocalSeries, first: Times, last: Times, account: Acc
         return instants
     steps = np.sign(np.diff(times[~np.isnat(times)]).astype(np.int64))
     forward = (steps > 0).sum() >= (steps < 0).sum()
-    days = times.astype("M8[D]")
-    for day in np.unique(days[repeated]):
-        rows = repeated[days[repeated] == day][:: 1 if forward else -1]
+    nights = (times[repeated] + np.timedelta64(12, "h")).astype("M8[D]")
+    for night in np.unique(nights):
+        rows = repeated[nights == night][:: 1 if forward else -1]
         near = np.flatnonzero(np.abs(times - times[rows[0]]) <= _NIGHT)
         if series.second_pass[rows].any():
             second = series.second_pass[rows]
@@ -136,7 +135,7 @@ def _is_in_order(times: Times, near: Ints, repeated: Ints) -> bool:
 
 def _handle_single_pass(series: LocalSeries, alone: Ints, instants: Times, account: Account) -> None:
     row = alone[-1] if series.ending else alone[0]
-    cause = f"{series.table.place(row)}: the clocks repeat the hour at {_shown(series, row)}, but it is there once"
+    cause = f"{series.table.place(row)}: {_shown(series, row)} happens twice that night, but is listed once"
     beside = series.values[max(row - 1, 0) : row + 2 : 2]
     doubled = len(alone) == 1 and beside.min() > 0 and 1.6 < series.values[row] / beside.mean() < 2.5
     if series.may_sum_repeated_hour and (series.always_24_hours or doubled):

@@ -24,7 +24,7 @@ _QUOTE_AFTER_SPACE = r'(?m)(?<=[{}]) +(?=")'
 def read_delimited(data: bytes, origin: Origin) -> Table:
     """`data` is UTF-8. Every column comes back as text."""
     data = data.rstrip(b"\x1a")
-    lines = max(data.count(b"\n"), data.count(b"\r"))
+    lines = max(data.count(b"\n"), data.count(b"\r") if b"\r" in data else 0)
     limits.check(str(origin), lines - HEAD_ROWS, limits.MAX_ROWS, "rows")
     head = _head(data, origin)
     delimiter = max(_DELIMITERS, key=lambda mark: _values_in(_split(head, mark, origin)[:40]))
@@ -123,6 +123,13 @@ def _columns(data: bytes, delimiter: str, width: int, header: Header, origin: Or
         raise InputError(
             f"{origin}, row {min(surplus) + first + 1} has more cells than the header. If numbers have a "
             "decimal or thousands comma, put them in quotes or separate the cells with semicolons."
+        )
+    last = len(regular) + len(ragged) - 1
+    short = [n for n, row in ragged.items() if len(row) < min(width, wanted) and "time" in map(kind_of, row)]
+    if short == [last] and not data.endswith((b"\n", b"\r")):
+        raise InputError(
+            f"{origin}, row {last + first + 1} is cut off: it has fewer cells than the others. "
+            "Download the file again, or delete that row."
         )
     blank = pa.chunked_array([pa.repeat(pa.scalar("", pa.large_string()), table.num_rows)])
     columns = (table.columns + [blank] * wanted)[:wanted]

@@ -18,7 +18,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 # Western text has lone accented letters and signs. Runs of them, or these, are another code page misread.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[\x80-\x9f\ufffd]|[a-zA-Z][„”ƒˆ‰\u201a†‡Ÿ³¹][a-z]|Û/")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\x80-\x9f\ufffd]|[a-zA-Z][„”ƒˆ‰\u201a†‡Ÿ³¹][a-z]|Û/")
 
 
 def to_utf8(data: bytes, name: str, account: Account) -> bytes:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from laxity.errors import InputError
 from laxity.readers import limits
+from laxity.readers.account import held_currency
 from laxity.readers.delimited import read_delimited
 from laxity.readers.header import HEAD_ROWS, find_header
 from laxity.readers.table import NotThisTable, Origin, Table
@@ -31,7 +32,7 @@ def from_rows(rows: Sequence[Sequence[object]], origin: Origin, titles: Sequence
     return Table.of(origin, names, columns, numbers, [*titles, *header.titles])
 
 
-def from_pandas(data: "pd.DataFrame | pd.Series[Any]", origin: Origin, titles: Sequence[str] = ()) -> Table:
+def from_pandas(data: "pd.DataFrame | pd.Series[Any]", origin: Origin) -> Table:
     frame = (
         data.to_frame("value" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     )
@@ -49,6 +50,7 @@ def from_pandas(data: "pd.DataFrame | pd.Series[Any]", origin: Origin, titles: S
             else:
                 headers.append("index" if name is None else str(name))
                 columns.append(_plain(pd.Series(values)))
+    titles = [f"Currency: {held_currency(data)}"] if held_currency(data) else []
     return Table.of(origin, headers, columns, np.arange(1, len(frame) + 1), titles)
 
 
@@ -65,8 +67,7 @@ def read_parquet(data: bytes, origin: Origin) -> Table:
         frame = file.read().to_pandas()
     except (pa.ArrowException, OSError, KeyError, UnicodeError):
         raise InputError(f"{origin} is a damaged Parquet file. Download or export it again.") from None
-    currency = frame.attrs.get("laxity", {}).get("details", {}).get("currency")
-    return from_pandas(frame, origin, [f"Currency: {currency}"] if currency else [])
+    return from_pandas(frame, origin)
 
 
 def as_column(cells: Sequence[object]) -> "pd.Series[Any]":

@@ -15,7 +15,7 @@ from laxity.readers.zones import zone_in
 
 HEAD_ROWS = 120
 
-_CLOCK = re.compile(r"(?<!\d)\d{1,2}[:h]\d\d")
+_CLOCK = re.compile(r"(?<!\d)\d{1,2}(?:[:h]\d\d| ?(?:[ap]\.?m\.?|uhr)$)", re.IGNORECASE)
 _STAMP = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}(?:$|[T ,_]+\d)|\d{8}T\d|\d{1,2}\s*[-–]\s*\d{1,2}$")
 _HEADER_WORDS = r"time|dat[eu]|start|begin|end|hour|pri[cxj]|preis|lmp|plug|energ|zeit|heure|tijd|mtu"
 

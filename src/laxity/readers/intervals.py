@@ -100,6 +100,8 @@ def read_intervals(
     else:
         stamps = _midnight_at_end_of_day(stamps) if main.clock and len(fields) == 1 else stamps
         ending = len(fields) == 1 and _marks_ends(main, stamps, publisher)
+        if not ending and main.role is None and len(fields) == 1:
+            _doubt_starts(table, main, stamps, account)
         account.note("Times", f"{main}, the {'end' if ending else 'start'} of each interval")
     summed = timing.may_sum_repeated_hour and bool(main.hour)
     series = LocalSeries(table, stamps, values, ending, second_pass, publisher.always_24_hours, summed)
@@ -193,10 +195,23 @@ def _marks_ends(field: TimeField, stamps: Walls, publisher: Publisher) -> bool:
     return bool((stamps.seconds == 86_400).any() and not (stamps.seconds == 0).any())
 
 
+def _doubt_starts(table: Table, field: TimeField, stamps: Walls, account: Account) -> None:
+    """Whole days that run from one step after midnight up to midnight are usually stamped with their ends."""
+    times = np.unique(stamps.times[stamps.local])
+    if len(times) >= 23:
+        first, last = ((time - time.astype("M8[D]")) for time in (times[0], times[-1]))
+        if first == times[1] - times[0] and last / _SECOND == 0:
+            account.caution(
+                f"{table.name}: its times run from just after midnight to midnight, so they may be the ends "
+                f"of the intervals. They were read as starts. If they are ends, rename {field} 'Interval "
+                "ending'."
+            )
+
+
 def _stated_lengths(
     table: Table, starts: Times, start_walls: Walls, end_walls: Walls, clock: Clock, account: Account
 ) -> Floats:
-    """Around a clock change an end may be written by either clock, so the shortest reading is the true one."""
+    """At a clock change an end may be written by either clock, so its shortest reading is the true one."""
     first, last = end_walls.bounds(clock)
     early, late = start_walls.bounds(clock)
     at_change = np.isnat(first) | (first != last) | (early != late)
@@ -227,8 +242,9 @@ def _lengths_from_spacing(table: Table, instants: Times, ending: bool) -> Floats
     if regular.any():
         resolution = pd.Series(np.r_[np.where(regular, steps, np.nan), np.nan])
         before, after = resolution.ffill().bfill().to_numpy(), resolution.bfill().ffill().to_numpy()
-        earlier, later = (after, before) if ending else (before, after)
-        longest = np.where(distinct % earlier == 0, earlier, np.minimum(earlier, later))
+        # Between two resolutions, the finer one holds once the rows have left the coarser one's grid.
+        on_grid = (distinct % before == 0) & (np.r_[np.inf, steps] >= before)
+        longest = np.where(on_grid, before, np.minimum(before, after))
     else:
         usual = steps[np.isin(steps, _MARKET_STEPS)]
         longest = np.full(len(distinct), usual.min() if len(usual) else pd.Series(steps).mode().min())

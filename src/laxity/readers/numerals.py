@@ -13,7 +13,7 @@ from laxity.errors import InputError
 from laxity.readers.account import Account
 from laxity.readers.table import Table
 from laxity.readers.units import CURRENCY_CODES
-from laxity.readers.words import MISSING
+from laxity.readers.words import MISSING, quote
 from laxity.timeline import Bools, Floats
 
 _MONEY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹¢]|{'|'.join(CURRENCY_CODES)}|euros?|kr\.?|zł|ct|cents?|p|c|[öø]re)"
@@ -54,7 +54,8 @@ def holds_numbers(table: Table, header: str) -> bool:
     return bool(sample) and sum(map(looks_like_number, sample)) >= len(sample) / 2
 
 
-def parse_numbers(table: Table, header: str, account: Account) -> Numbers:
+def parse_numbers(table: Table, header: str, account: Account, *, in_thousands: bool = False) -> Numbers:
+    """`in_thousands` says that typical values are in the thousands, which settles 7.400 and 7,400."""
     if table.cells[header].dtype.kind == "f":
         values = table.cells[header].to_numpy(float)
         return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values))
@@ -83,7 +84,11 @@ def parse_numbers(table: Table, header: str, account: Account) -> Numbers:
     if doubtful.any() and not proves[mark].any():
         hundreds = _matches(texts, r"^-?[0-9]{3}$").any()
         seen = "," if (doubtful & holds[","]).any() else "."
-        mark = _settle_mark(table, header, doubtful[codes], seen, bool(hundreds), account)
+        if in_thousands and not _matches(texts.filter(doubtful), r"[3-9][0-9][0-9][.,]").any():
+            mark = "." if seen == "," else ","
+            account.note("Numbers", f"{seen!r} in {quote(header)} separates thousands")
+        else:
+            mark = _settle_mark(table, header, doubtful[codes], seen, bool(hundreds), account)
     digits = pc.replace_substring(texts.filter(plain), "," if mark == "." else ".", "")
     values = np.full(len(texts), np.nan)
     values[plain] = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64()).to_numpy()
@@ -98,11 +103,13 @@ def parse_numbers(table: Table, header: str, account: Account) -> Numbers:
     )
 
 
-def parse_strictly(table: Table, header: str, account: Account) -> Numbers:
-    """Blank cells are NaN; any other cell that is not a number is refused."""
+def parse_strictly(table: Table, header: str, rows: Bools, account: Account) -> Numbers:
+    """Blank cells are NaN. In those `rows`, any other cell that is not a number is refused."""
     numbers = parse_numbers(table, header, account)
-    if numbers.unreadable.any():
-        raise InputError(f"{table.cite(header, numbers.unreadable)} is not a number. Correct or empty it.")
+    if (numbers.unreadable & rows).any():
+        raise InputError(
+            f"{table.cite(header, numbers.unreadable & rows)} is not a number. Correct or empty it."
+        )
     return numbers
 
 

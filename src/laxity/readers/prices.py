@@ -186,7 +186,7 @@ def _stated_unit(table: Table, header: str, numbers: Numbers) -> PriceUnit:
 
 
 def _without_unpublished(frame: pd.DataFrame, account: Account, check_tail: bool) -> pd.DataFrame:
-    """Feeds send zeros for prices that are not out yet. Real prices do not stay at exactly zero for so long."""
+    """Feeds send zeros for prices that are not out yet. Real prices do not stay at exactly zero so long."""
     zero = frame["price_per_mwh"].to_numpy() == 0
     run = np.cumsum(np.r_[True, zero[1:] != zero[:-1]])
     lasts = (frame["end"] - frame["start"]).groupby(run).transform("sum")

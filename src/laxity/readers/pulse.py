@@ -11,7 +11,7 @@ from laxity.errors import InputError
 from laxity.readers.account import Account
 from laxity.readers.dates import DateHints
 from laxity.readers.intervals import choose_fields
-from laxity.readers.numerals import holds_numbers, parse_clock_durations, parse_numbers
+from laxity.readers.numerals import holds_numbers, parse_clock_durations, parse_numbers, parse_strictly
 from laxity.readers.selection import LIKELY, OTHER, UNKNOWN, choose_series
 from laxity.readers.sources import Source, read_each_layout, read_tables
 from laxity.readers.table import Table
@@ -189,10 +189,7 @@ def _power(
         table, fields, fields[0], rank, series, noun="power reading", flag="--series", account=account
     )
     table, seconds = table.take(choice.rows), seconds[choice.rows]
-    numbers = parse_numbers(table, choice.column, account)
-    if (numbers.unreadable & ~np.isnan(seconds)).any():
-        cell = table.cite(choice.column, numbers.unreadable & ~np.isnan(seconds))
-        raise InputError(f"{cell} is not a number. Correct or empty it.")
+    numbers = parse_strictly(table, choice.column, ~np.isnan(seconds), account)
     stated = set(filter(None, map(power_unit_in, [choice.column, *numbers.units])))
     stated = stated or set(filter(None, map(power_unit_in, table.titles)))
     units = sorted(stated | set(filter(None, [given]))) or (["W"] if tracebase else [])

@@ -27,7 +27,9 @@ _CALENDAR = (
 
 
 def tidy(table: Table) -> Table:
-    return _split_intervals(_melt(_join_calendar(_area_from_header(table))))
+    for step in (_area_from_header, _join_calendar, _melt, _date_from_headings, _split_intervals):
+        table = step(table)
+    return table
 
 
 def _area_from_header(table: Table) -> Table:
@@ -90,10 +92,22 @@ def _melt(table: Table) -> Table:
         name: pd.Series([labels[header] for header in across], dtype="str").array.take(columns),
         "Price" if "Value" in kept else "Value": grid.to_numpy()[rows, columns],
     }
-    title_dates = [title for title in table.titles if split_date(title)]
-    if len(title_dates) == 1 and name != "Date" and not any(holds_times(table, h) for h in kept):
-        added["Date"] = title_dates[0]
     return replace(table, cells=table.cells[kept]).take(rows).with_columns(added)
+
+
+def _date_from_headings(table: Table) -> Table:
+    """The rows give only the time of day. Their date is in a title, and perhaps above each further day."""
+    titles = [title for title in table.titles if split_date(title)]
+    if not titles or table.find("Date") is not None:
+        return table
+    for header in table.headers:
+        dated = [split_date(re.sub(r"[T ,]*\d+[:h]\d\d.*", "", cell)) for cell in table.sample(header)]
+        if sum(map(bool, dated)) > len(dated) / 2:
+            return table
+    first = table.text(table.headers[0])
+    heading = first.isin([text for text in first.unique() if split_date(text)])
+    dates = first.where(heading).ffill().fillna(titles[-1])
+    return table.with_columns({"Date": dates}).take(~heading.to_numpy())
 
 
 def _split_intervals(table: Table) -> Table:

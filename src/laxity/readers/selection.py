@@ -28,6 +28,13 @@ _NAMES_A_SERIES = (
 )
 _COMPONENT = r"^(?:mcc|mce|mcl|mlc|mghg|energy)$|congestion|loss"
 _SHEET = "sheet"
+# From the closest way in which a name can fit what the user typed, to the loosest.
+_FITS: tuple[Callable[[str, str], bool], ...] = (
+    lambda name, term: bool(name) and name == term.strip(),
+    lambda name, term: bool(squash(term)) and squash(name) == squash(term),
+    lambda name, term: bool(squash(term)) and squash(name).startswith(squash(term)),
+    lambda name, term: bool(fold(term)) and _words(term) in _words(name),
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ def choose_series(
     numeric = [h for h in rest if holds_numbers(table, h) and not has(_NAMES_A_SERIES, h)]
     # A column that is named for the quantity but holds no numbers is reported cell by cell, later.
     columns = numeric + [h for h in rest if h not in numeric and rank(h) == OURS]
-    keys, group_of_row, labels = _find_keys(table, [h for h in rest if h not in columns], main, columns, rank)
+    keys, group_of_row, labels = _find_keys(table, [h for h in rest if h not in columns], main)
     limits.check(table.name, len(keys) * len(columns), limits.MAX_SERIES, "series")
     candidates = _candidates(table, keys, group_of_row, columns, rank)
     fitting = candidates if wanted is None else _matching(candidates, str(wanted), table.name, account)
@@ -107,10 +114,8 @@ def _best(candidates: list[_Candidate]) -> list[_Candidate]:
     return [candidate for candidate in candidates if candidate.rank == best]
 
 
-def _find_keys(
-    table: Table, others: list[str], main: TimeField, columns: list[str], rank: Callable[[str], int]
-) -> tuple[pd.DataFrame, Ints, list[str]]:
-    """The names of each group of rows, each row's group, and the fewest columns that tell the groups apart."""
+def _find_keys(table: Table, others: list[str], main: TimeField) -> tuple[pd.DataFrame, Ints, list[str]]:
+    """The names of each group of rows, each row's group, and the fewest columns that tell groups apart."""
     cells = {header: table.cells[header] for header in others}
     sheets = pd.Series([origin.sheet for origin in table.origins], dtype="str")
     if sheets.any() and _SHEET not in table.headers:
@@ -118,13 +123,7 @@ def _find_keys(
     if not cells:
         return pd.DataFrame(index=[0]), np.zeros(len(table), np.int64), []
     times = _codes(*(table.cells[header] for header in main.headers))
-    # Totals and notes have no time, and must not make a series of their own.
-    dated = (
-        table.text(main.headers[-1]).str.contains(r"\d").to_numpy()
-        if table.is_text(main.headers[-1])
-        else None
-    )
-    dated = ~table.is_blank(main.headers[-1]) if dated is None else dated
+    dated = table.may_be_time(main.headers[-1])  # totals and notes must not make a series of their own
     group, labels, kept = np.zeros(len(table), np.int64), [], []
     for header in sorted(cells, key=lambda h: (not has(_NAMES_A_SERIES, h), cells[h].dtype.kind == "f")):
         finer = _codes(group, _names(cells[header]))
@@ -179,15 +178,9 @@ def _matching(candidates: list[_Candidate], wanted: str, name: str, account: Acc
     for terms in ([wanted], re.split(r"[,;]| / ", wanted), wanted.split()):
         fitting, loose = candidates, False
         for term in terms:
-            tests: tuple[Callable[[str], bool], ...] = (
-                lambda name, term=term: name == term.strip(),  # type: ignore[misc]
-                lambda name, term=term: bool(squash(term)) and squash(name) == squash(term),  # type: ignore[misc]
-                lambda name, term=term: bool(squash(term)) and squash(name).startswith(squash(term)),  # type: ignore[misc]
-                lambda name, term=term: bool(fold(term)) and _words(term) in _words(name),  # type: ignore[misc]
-            )
-            matches = ([c for c in fitting if any(map(test, c.names))] for test in tests)
+            matches = ([c for c in fitting if any(fits(n, term) for n in c.names)] for fits in _FITS)
             tier, fitting = next(((n, found) for n, found in enumerate(matches) if found), (0, []))
-            loose |= tier == len(tests) - 1
+            loose |= tier == len(_FITS) - 1
         if fitting:
             if loose:
                 account.caution(

@@ -118,12 +118,9 @@ def _read_one(
     numbers = parse_numbers(table, choice.column, account)
     # An unreadable cell matters only on a row with a time, so it travels as infinity until that is known.
     values = np.where(numbers.unreadable, np.inf, numbers.values)
-    wordy = (
-        numbers.unreadable & ~table.text(fields[0].headers[-1]).str.contains(r"\d:|^\d").to_numpy()
-        if numbers.unreadable.any()
-        else numbers.unreadable
-    )
-    intervals = read_intervals(table, fields, np.where(wordy, np.nan, values), timing, account)
+    if numbers.unreadable.any():
+        values[numbers.unreadable & ~table.may_be_time(fields[0].headers[-1])] = np.nan
+    intervals = read_intervals(table, fields, values, timing, account)
     unreadable = np.isinf(intervals.values)
     if unreadable.any():
         raise InputError(

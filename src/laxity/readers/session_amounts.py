@@ -29,7 +29,7 @@ def check_energy_unit(text: str | None) -> str | None:
 def read_energy(
     table: Table, header: str, given: str | None, convention: str | None, account: Account
 ) -> Numbers:
-    numbers = parse_numbers(table, header, account)
+    numbers = parse_numbers(table, header, account, in_thousands=(energy_unit_in(header) or given) == "Wh")
     stated = _stated(table, header, numbers, energy_unit_in)
     if stated and given and stated != given:
         raise InputError(

@@ -51,7 +51,8 @@ Option = TypeVar("Option", str, TimeField)
 class SessionColumns:
     plug_in: TimeField
     plug_out: TimeField | None
-    charged_at: TimeField | None  # when the current stopped
+    current_on: TimeField | None
+    current_off: TimeField | None
     energy: str
     power: str | None
     vehicle: str | None
@@ -64,7 +65,7 @@ class SessionColumns:
             "plug-out": self.plug_out or self.duration,
             "energy": self.energy,
             "power": self.power,
-            "charge time": self.charge_time or self.charged_at,
+            "charge time": self.charge_time or self.current_off,
             "vehicle": self.vehicle,
         }
         shown = {name: quote(part) if isinstance(part, str) else part for name, part in parts.items() if part}
@@ -100,13 +101,13 @@ def find_columns(table: Table, named: dict[str, str], publisher: SessionPublishe
     energy = column("energy_kwh", lambda h: _energy_rank(table, h))
     if energy is None:
         raise _missing(table, "energy_kwh", "the energy")
-    done = [
-        f for f in fields if f != plug_out and f.date and has(_CURRENT_FLOWS, f.date) and f.role != "start"
-    ]
+    flows = [f for f in fields if f not in (plug_in, plug_out) and f.date and has(_CURRENT_FLOWS, f.date)]
+    on = next((field for field in flows if field.role == "start"), None)
+    off = next((field for field in flows if field.role != "start"), None)
     vehicle = column("vehicle_id", lambda h: _vehicle_rank(h, publisher))
     power = column("power_kw", lambda h: _power_rank(table, h))
     return SessionColumns(
-        plug_in, plug_out, next(iter(done), None), energy, power, vehicle, charge_time, duration
+        plug_in, plug_out, on if off else None, off, energy, power, vehicle, charge_time, duration
     )
 
 

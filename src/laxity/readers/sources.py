@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -28,17 +28,21 @@ from laxity.readers.units import unit_words
 from laxity.readers.workbooks import check_workbook, is_workbook, read_workbook
 from laxity.readers.zones import zone_in_titles
 
-One: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pd.Series[Any]"
-Source: TypeAlias = "One | Sequence[One]"
+if TYPE_CHECKING:
+    _Series: TypeAlias = pd.Series[Any]
+else:
+    _Series = pd.Series  # it takes no subscript at run time
+_One: TypeAlias = str | os.PathLike[str] | pd.DataFrame | _Series
+Source: TypeAlias = _One | Sequence[_One]
 Result = TypeVar("Result")
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
-    b"BZh9": bz2.BZ2File,
+    **{b"BZh%d1AY&SY" % level: bz2.BZ2File for level in range(1, 10)},
     b"\xfd7zXZ": lzma.LZMAFile,
 }
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
-_JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{\]"\d]|[\[{]\s*$)')
+_JSON_START = re.compile(rb'\s*(?://.*\s*)?(?:\{\s*["}]|\[\s*[\[{\]"\d]|[\[{]\s*$)')
 _CODE_FENCE = re.compile(rb"\s*```[^\r\n]*[\r\n]+(.*?)\s*```\s*", re.DOTALL)
 
 
@@ -52,8 +56,7 @@ def read_tables(source: Source, account: Account) -> list[Table]:
         if isinstance(item, pd.DataFrame | pd.Series):
             origin = Origin(f"the {type(item).__name__}")
             account.files.append(origin.file)
-            currency = item.attrs.get("laxity", {}).get("details", {}).get("currency")
-            tables.append(from_pandas(item, origin, [f"Currency: {currency}"] if currency else []))
+            tables.append(from_pandas(item, origin))
         elif isinstance(item, str | os.PathLike):
             tables += opener.open_path(Path(item))
         else:

@@ -157,13 +157,13 @@ def _from_iso(texts: Any) -> Stamps | None:
 
 
 def _from_times(times: Times, aware: bool) -> Stamps:
-    days = times.astype("M8[D]")
-    codes, distinct = pd.factorize(days.view(np.int64))
+    days, microseconds = np.divmod(times.view(np.int64), DAY_SECONDS * 10**6)
+    codes, distinct = pd.factorize(days)
     dates = [
         WrittenDate(day.year, day.month, day.day, "ymd") if hasattr(day, "year") and day.year > 99 else None
         for day in np.asarray(distinct).view("M8[D]").tolist()
     ]
-    seconds = (times - days) / np.timedelta64(1, "s")
+    seconds = np.where(np.isnat(times), np.nan, microseconds / 1e6)
     offset = np.full(len(times), 0.0 if aware else np.nan)
     return Stamps(dates, codes, seconds, offset, np.zeros(len(times), bool))
 

@@ -95,6 +95,12 @@ class Table:
             return self.cells[header].isna().to_numpy()
         return self.text(header).str.lower().isin(MISSING).to_numpy()
 
+    def may_be_time(self, header: str) -> Bools:
+        """False for blanks, and for the words of a total or a note."""
+        if not self.is_text(header):
+            return ~self.is_blank(header)
+        return self.cells[header].str.contains(r"^\W*(?:\w+\W+)?\w*\d|\d:\d\d", na=False).to_numpy()
+
     def sample(self, header: str) -> list[str]:
         """Some filled cells from all over a column, as text."""
         if header not in self._samples:

@@ -28,7 +28,7 @@ _NAMES = {
     "zl": "PLN",
     "kc": "CZK",
 }
-_ORDINARY_WORDS = {"TRY", "RUB", "COP", "RON", "BAM", "ARS"}
+_ORDINARY_WORDS = {"TRY", "RUB", "COP", "RON", "BAM", "ARS", "PHP"}
 _PER = r"(?: per| pro| par| je)? k?wh\b"
 _HUNDREDTHS = {
     rf"\bpence\b|\bp{_PER}|^p$|\bgbx\b": "GBP",
@@ -80,6 +80,7 @@ def same_currency(one: str | None, other: str | None) -> bool:
 def price_unit_in(text: str) -> PriceUnit:
     currency = _currency_in(text)
     small = next((code for pattern, code in _HUNDREDTHS.items() if has(pattern, text)), None)
+    small = small or ("GBP" if "GBp" in text else None)
     small = small or ("cents" if "¢" in text or re.search(r"[(\[](?i:cts?)[)\]]", text) else None)
     energy = energy_unit_in(text)
     if energy is None and (currency or small):  # "$/megawatt", "EUR/MW": hourly prices, loosely written

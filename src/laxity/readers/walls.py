@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -38,11 +39,11 @@ class Walls:
     offset: Floats  # minutes east of UTC; NaN where the row states none
     stated: Clock | None  # by a header, a title or a column
 
-    @property
+    @cached_property
     def times(self) -> Times:
         return self.days + as_duration(self.seconds)
 
-    @property
+    @cached_property
     def local(self) -> Bools:
         return np.isnan(self.offset) & ~np.isnat(self.times)
 
@@ -52,6 +53,8 @@ class Walls:
     def bounds(self, clock: Clock, shift: int = 0) -> tuple[Times, Times]:
         """The first and last instant that each time can be, judged `shift` microseconds from it."""
         times, local, nudge = self.times, self.local, np.timedelta64(shift, "us")
+        if not shift and local.all():
+            return both_instants(times, clock.zone)
         first = times - as_duration(60 * self.offset)
         last = first.copy()
         if local.any():
@@ -85,7 +88,10 @@ def read_walls(table: Table, fields: Sequence[TimeField], hints: DateHints, acco
         elif field.date and (field.clock or field.hour) and hints.unbroken:
             days = _fill_merged_cells(days, table.is_blank(field.date))
         walls.append(_with_zone(table, field, Walls(days, seconds, offset, None)))
-    return [replace(wall, stated=wall.stated or walls[0].stated) for wall in walls]
+    return [
+        wall if wall.stated or not walls[0].stated else replace(wall, stated=walls[0].stated)
+        for wall in walls
+    ]
 
 
 def choose_clock(
@@ -94,7 +100,8 @@ def choose_clock(
     """What the file states; else its publisher's clock; else the zone that was given."""
     given = given_clock(tz)
     if not walls.local.any():
-        account.note("Zone", "stated with each time")
+        if not np.isnat(walls.times).all():
+            account.note("Zone", "stated with each time")
         return fixed_clock(0)
     if walls.stated:
         fixed = isinstance(walls.stated.zone, dt.timezone) and walls.stated.zone != dt.UTC
@@ -127,7 +134,7 @@ def to_instants(walls: Walls, clock: Clock) -> tuple[Times, Times]:
 
 
 def utc_column(times: Times) -> "pd.Series[pd.Timestamp]":
-    return pd.Series(times.astype("M8[us]")).dt.tz_localize("UTC")
+    return pd.Series(np.asarray(times, "M8[us]"), copy=False).dt.tz_localize("UTC")
 
 
 def _time_of_day(
@@ -151,7 +158,7 @@ def _fill_merged_cells(days: Times, blank: Bools) -> Times:
 def _with_zone(table: Table, field: TimeField, walls: Walls) -> Walls:
     stated = next(filter(None, map(zone_in, field.headers)), None)
     if stated or not walls.local.any():
-        return replace(walls, stated=stated)
+        return replace(walls, stated=stated) if stated else walls
     if field.zone:
         codes, names = pd.factorize(table.text(field.zone).where(~table.is_blank(field.zone)))
         if len(names) == 1 and (stated := zone_in(names[0])):
@@ -168,4 +175,4 @@ def _with_zone(table: Table, field: TimeField, walls: Walls) -> Walls:
     titled = zone_in_titles(table.titles)
     if titled and titled.zone == dt.UTC and any(has("lo[ck]al", header) for header in field.headers):
         titled = None
-    return replace(walls, stated=titled)
+    return replace(walls, stated=titled) if titled else walls

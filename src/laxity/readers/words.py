@@ -28,7 +28,7 @@ MISSING = frozenset(
     | {"k.a.", "n.v.t.", "n/d", "nd", "#n/a", "#nv", "#n/b", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 )
 
-_ENERGY_UNIT = re.compile(r"(?i:[km]wh)(?:[re](?![a-z]))?|kW(?![a-z])")
+_ENERGY_UNIT = re.compile(r"(?i:[km]wh|(?<![a-z])[km][ _]wh)(?:[re](?![a-z]))?|kW(?![a-z])")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae"})
 
@@ -37,7 +37,8 @@ _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae"})
 def fold(text: str) -> str:
     """Lower-case words without accents: 'kWhDelivered' is 'kwh delivered', 'Début_UTC' is 'debut utc'."""
     text = "".join(c for c in unicodedata.normalize("NFKD", text[:400]) if not unicodedata.combining(c))
-    text = _WORD_BREAK.sub(" ", _ENERGY_UNIT.sub(lambda unit: f" {unit[0][:3].lower()} ", text))
+    text = _ENERGY_UNIT.sub(lambda unit: f" {re.sub('[ _]', '', unit[0])[:3].lower()} ", text)
+    text = _WORD_BREAK.sub(" ", text)
     return " ".join(re.findall(r"[^\W_]+", text.casefold().translate(_PLAIN_LETTERS)))
 
 

@@ -15,6 +15,7 @@ from laxity.readers.dates import Times
 from laxity.readers.words import fold, quote
 from laxity.timeline import find_zone
 
+_DAY_MICROSECONDS = 86_400 * 10**6
 _HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
 _HOURS_EAST |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
 _HOURS_EAST |= {"mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11}
@@ -40,9 +41,6 @@ _REGIONS = {
         None,
     ),
 }
-_ABOUT_THE_EXPORT = re.compile(
-    r"generat|export|creat|download|updat|retriev|print|erstellt|abgerufen|\bstand\b|genere|gemaakt"
-)
 _SPEAKS_OF_ZONE = re.compile(r"\b(?:time ?zone|times|zeitzone|fuseau|tijdzone|tz)\b")
 
 
@@ -117,8 +115,8 @@ def zone_in_titles(titles: Iterable[str]) -> Clock | None:
     """The one zone that the titles give for the data. The time of the export says nothing about that."""
     found = {}
     for title in titles:
-        about_export = _ABOUT_THE_EXPORT.search(fold(title)) and re.search(r"\d:\d\d", title)
-        clock = None if about_export and not _SPEAKS_OF_ZONE.search(fold(title)) else zone_in(title)
+        one_moment = len(re.findall(r"\d:\d\d(?::\d\d)?", _STATED_OFFSET.sub("", title.lower()))) == 1
+        clock = None if one_moment and not _SPEAKS_OF_ZONE.search(fold(title)) else zone_in(title)
         if clock:
             found[clock.name] = clock
     regions = [clock for clock in found.values() if isinstance(clock.zone, ZoneInfo)]
@@ -128,6 +126,25 @@ def zone_in_titles(titles: Iterable[str]) -> Clock | None:
 
 def both_instants(wall: Times, zone: dt.tzinfo) -> tuple[Times, Times]:
     """When the clock first and last shows each time, in UTC. NaT for a time that it skips."""
+    known = ~np.isnat(wall)
+    day = wall.view(np.int64) // _DAY_MICROSECONDS
+    if len(wall) < 1000 or not known.any():
+        return _localise(wall, zone)
+    # One offset holds for the whole of most days, so only the rows near a change are looked up one by one.
+    earliest = day[known].min()
+    midnights = np.arange(earliest - 1, day.max() + 3).astype("M8[D]").astype("M8[us]")
+    offsets = midnights - _localise(midnights, zone)[0]
+    steady = (
+        (offsets[:-3] == offsets[1:-2]) & (offsets[1:-2] == offsets[2:-1]) & (offsets[2:-1] == offsets[3:])
+    )
+    day = np.where(known, day - earliest, 0)
+    first = wall - offsets[day + 1]
+    last, near_change = first.copy(), np.flatnonzero(~steady[day])
+    first[near_change], last[near_change] = _localise(wall[near_change], zone)
+    return first, last
+
+
+def _localise(wall: Times, zone: dt.tzinfo) -> tuple[Times, Times]:
     index = pd.DatetimeIndex(wall)
     first = (
         index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None).to_numpy("M8[us]", True)

@@ -1,0 +1,101 @@
+"""When each session in a charging log starts and ends, in UTC."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from laxity.readers.account import Account
+from laxity.readers.dates import SWAPPED, DateHints, Times, calendar_looks_swapped, swap_day_and_month
+from laxity.readers.session_columns import SessionColumns
+from laxity.readers.table import Table
+from laxity.readers.time_fields import TimeField
+from laxity.readers.walls import NO_TIME, Walls, choose_clock, read_walls, to_instants
+from laxity.readers.words import counted
+from laxity.timeline import Bools, Floats
+
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class SessionTimes:
+    plug_in: Times
+    plug_out: Times  # NaT throughout if the log gives a duration instead
+    charging_hours: Floats  # NaN unless the log says when the current stopped
+    doubtful: Bools  # day and month may have been swapped
+
+
+def read_session_times(
+    table: Table, found: SessionColumns, tz: str | dt.tzinfo | None, hints: DateHints, account: Account
+) -> SessionTimes:
+    stay = [field for field in (found.plug_in, found.plug_out) if field]
+    fields = stay + [field for field in (found.current_on, found.current_off) if field]
+    walls = dict(zip(fields, read_walls(table, fields, hints, account), strict=True))
+    for field in stay:
+        _name_unreadable(table, field, walls[field], account)
+    doubtful = np.zeros(len(table), bool)
+    if _looks_swapped([walls[field].days for field in stay]):
+        repaired = {field: replace(wall, days=swap_day_and_month(wall.days)) for field, wall in walls.items()}
+        if hints.given == SWAPPED:
+            walls = repaired
+            account.note("Dates", "day and month swapped back where the day is 12 or less")
+        else:
+            for field in stay:
+                doubtful |= (repaired[field].days != walls[field].days) & ~np.isnat(walls[field].days)
+            account.caution(
+                f"{table.place(np.argmax(doubtful))}: day and month look swapped wherever the day is 12 or "
+                "less, as a spreadsheet set to another country leaves them. "
+                f"{counted(int(doubtful.sum()), 'such row')} dropped. Export the log again, or give "
+                f"--date-order {SWAPPED} to swap them back."
+            )
+    bounds = {
+        field: to_instants(wall, choose_clock(wall, tz, table.name, account)) for field, wall in walls.items()
+    }
+    repeated = int(np.logical_or.reduce([bounds[field][0] < bounds[field][1] for field in stay]).sum())
+    if repeated:
+        account.note(
+            "Clock change", f"{counted(repeated, 'session')} in a repeated hour, put in its first pass"
+        )
+    plug_in = bounds[found.plug_in][0]
+
+    def after_plug_in(field: TimeField | None) -> Times:
+        if field is None:
+            return np.full(len(table), NO_TIME)
+        first, last = bounds[field]
+        return np.where(first >= plug_in, first, last)
+
+    current_on = after_plug_in(found.current_on or found.plug_in)
+    hours = (after_plug_in(found.current_off) - current_on) / np.timedelta64(1, "h")
+    return SessionTimes(plug_in, after_plug_in(found.plug_out), hours, doubtful)
+
+
+def _name_unreadable(table: Table, field: TimeField, walls: Walls, account: Account) -> None:
+    lost = np.isnat(walls.times)
+    if lost.any():
+        rows = table.take(lost)
+        filled = ~np.logical_or.reduce([rows.is_blank(header) for header in field.headers])
+        if filled.any():
+            header = field.date if field.date and np.isnat(walls.days[lost][filled][0]) else field.headers[-1]
+            account.caution(
+                f"{rows.cite(header, filled)} is not a date and time: "
+                f"{counted(int(filled.sum()), 'such row')} dropped."
+            )
+
+
+def _looks_swapped(days: list[Times]) -> bool:
+    """Swapped dates scatter the calendar, and turn a night's stay into a month or into less than nothing."""
+    nights = (days[-1] - days[0]) / _DAY
+
+    def nights_if_swapped(rows: Bools) -> Floats:
+        return np.asarray(
+            (swap_day_and_month(days[-1][rows]) - swap_day_and_month(days[0][rows])) / _DAY, float
+        )
+
+    repaired = nights_if_swapped(np.abs(nights) > 20)
+    healed = ((repaired >= 0) & (repaired <= 3)).sum()
+    distinct = pd.unique(days[0])
+    if healed < 2 and not (len(nights) >= 3 * len(distinct) and calendar_looks_swapped(distinct)):
+        return False
+    harmed = (np.abs(nights_if_swapped((nights > 0) & (nights <= 3))) > 20).sum()
+    return bool(harmed < max(healed, 1))

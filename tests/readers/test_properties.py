@@ -1,0 +1,180 @@
+"""Made-up tables, saved in random combinations of forms or damaged at random."""
+
+import contextlib
+import csv
+import datetime as dt
+import gzip
+import io
+import json
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from readers.made_up import assert_prices, clean_prices, slots, utc, warned, xlsx
+from readers.test_containers import FORMS, zipped
+from readers.test_sessions import LAYOUTS, STAYS, assert_stays
+
+from laxity.errors import InputError
+from laxity.readers import read_prices, read_pulse, read_sessions, read_temperature
+
+ZONES = st.sampled_from(
+    ["UTC", "Europe/Berlin", "America/New_York", "Australia/Adelaide", "America/Santiago"]
+)
+CLOCK_CHANGES = [
+    "2026-03-07",
+    "2026-03-28",
+    "2026-04-04",
+    "2026-09-05",
+    "2026-10-03",
+    "2026-10-24",
+    "2026-10-31",
+]
+DAYS = st.sampled_from(CLOCK_CHANGES) | st.dates(dt.date(2001, 1, 1), dt.date(2035, 1, 1)).map(str)
+TIME_FORMS = st.sampled_from(
+    [
+        "%Y-%m-%dT%H:%M:%S%z",
+        "%Y-%m-%d %H:%M",
+        "%Y/%m/%d %H:%M:%S",
+        "%d.%m.%Y %H:%M",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%Y %I:%M %p",
+        "%b %d, %Y %I:%M:%S %p",
+        "%a, %d %B %Y %H:%M",
+    ]
+)
+NUMBER_FORMS = st.sampled_from([("", "."), ("", ","), (",", "."), (".", ","), ("\u00a0", ",")])
+
+
+def number(value, form):
+    return f"{value:,.2f}".translate(str.maketrans(dict(zip(",.", form, strict=True))))
+
+
+@st.composite
+def savers(draw):
+    """A function from a header and rows of text to the bytes of a file."""
+    container = draw(st.sampled_from(["text"] * 4 + ["xlsx", "html", "json"]))
+    delimiter, line_end = draw(st.sampled_from(",;\t")), draw(st.sampled_from(["\n", "\r\n"]))
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+    quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
+    titles = draw(st.sampled_from([[], [["Données"], []], [["Exported", "2026-01-31"], ["Rows", "12"]]]))
+    case = draw(st.sampled_from([str, str.upper, str.lower]))
+    pack = draw(st.sampled_from([bytes, gzip.compress, lambda data: zipped(a=data)]))
+    flip, gap = draw(st.sampled_from([1, -1])), draw(st.integers(0, 200))
+
+    def write(header, rows):
+        header, rows = [case(name) for name in header][::flip], [row[::flip] for row in rows]
+        grid = [*titles, header, *rows[:gap], [], *rows[gap:]]
+        if container == "xlsx":
+            return pack(xlsx(sheet=grid))
+        text = io.StringIO()
+        if container == "json":
+            json.dump([dict(zip(header, row, strict=True)) for row in rows], text, ensure_ascii=False)
+        elif container == "html":
+            text.write("<table>" + "".join("<tr>" + "".join(f"<td>{c}</td>" for c in row) for row in grid))
+        else:
+            csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=line_end).writerows(grid)
+        return pack(text.getvalue().encode(encoding))
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("properties") / "input.dat"
+
+
+@settings(max_examples=150)
+@given(
+    ZONES,
+    DAYS,
+    st.sampled_from([30, 60]),
+    TIME_FORMS,
+    NUMBER_FORMS,
+    st.sampled_from(["s", "e", "se"]),
+    savers(),
+)
+def test_prices_saved_in_any_form_are_the_same(path, zone, day, minutes, times, numbers, edges, write):
+    rows = slots(day, zone, 3, minutes)
+    header = [{"s": "start", "e": "end"}[edge] for edge in edges] + ["Price (€/MWh)"]
+    cells = [
+        [f"{s.local if edge == 's' else s.local_end:{times}}" for edge in edges]
+        + [number(s.price * 20, numbers)]
+        for s in rows
+    ]
+    path.write_bytes(write(header, cells))
+    table = read_prices(path, tz=zone, currency="EUR")
+    assert_prices(table, rows, 20)
+    assert not warned(table)
+
+
+@settings(max_examples=100)
+@given(
+    ZONES,
+    st.lists(
+        st.tuples(st.integers(0, 40_000), st.integers(5, 3000), st.integers(500, 80_000)),
+        min_size=1,
+        max_size=12,
+        unique_by=lambda stay: stay[0],
+    ),
+    TIME_FORMS,
+    NUMBER_FORMS,
+    savers(),
+)
+def test_sessions_saved_in_any_form_are_the_same_or_ask_for_the_date_order(
+    path, zone, drawn, times, numbers, write
+):
+    origin, minute = utc("2026-06-01"), dt.timedelta(minutes=1)
+    stays = [(origin + at * minute, origin + (at + stay) * minute, wh / 1000) for at, stay, wh in drawn]
+    local = [[time.astimezone(ZoneInfo(zone)) for time in stay[:2]] for stay in stays]
+    cells = [
+        [f"{a:{times}}", f"{b:{times}}", number(s[2] * 1000, numbers)]
+        for (a, b), s in zip(local, stays, strict=True)
+    ]
+    path.write_bytes(write(["Plug-in", "Plug-out", "Energy (Wh)"], cells))
+    every = [time for pair in local for time in pair]
+    if (
+        times[:6] in ("%d/%m/", "%m/%d/")
+        and all(t.day <= 12 for t in every)
+        and any(t.day != t.month for t in every)
+    ):
+        with pytest.raises(InputError, match="--date-order"):
+            read_sessions(path, tz=zone)
+    else:
+        assert_stays(read_sessions(path, tz=zone), sorted(stays))
+
+
+def as_bytes(content):
+    content = content if isinstance(content, str | bytes) else "\n".join(content)
+    return content.encode() if isinstance(content, str) else content
+
+
+SOUND = [as_bytes(clean_prices(slots("2026-01-14")[:5]))]
+SOUND += [as_bytes(make()) for name, make in FORMS.items() if not name.startswith(("xlsx", "zip", "gzip"))]
+SOUND += [as_bytes([header, *(row(*stay) for stay in STAYS)]) for header, row, _ in LAYOUTS.values()]
+SCRAPS = st.sampled_from(
+    [b"", b"\n", b",", b";", b'"', b"-", b":", b"0", b"99999", b"e9", b"\xff", b"\0", b" ", b"{"]
+)
+
+
+@settings(max_examples=150)
+@given(
+    st.integers(0, len(SOUND) - 1),
+    st.lists(st.tuples(st.integers(0, 400), st.integers(0, 30), SCRAPS), max_size=4),
+)
+def test_damage_gives_a_valid_table_or_a_refusal(path, which, edits):
+    data = SOUND[which]
+    for at, length, scrap in edits:
+        data = data[:at] + scrap + data[at + length :]
+    path.write_bytes(data)
+    for read, options in (
+        (read_prices, {"unit": "MWh"}),
+        (read_temperature, {"unit": "F"}),
+        (read_sessions, {}),
+    ):
+        with contextlib.suppress(InputError):
+            table = read(path, tz="Europe/Oslo", **options)
+            assert table.iloc[:, 0].is_monotonic_increasing and (table.iloc[:, 1] > table.iloc[:, 0]).all()
+            assert len(table) and table.iloc[:, 2].notna().all()
+    with contextlib.suppress(InputError):
+        assert (read_pulse(path, unit="kW", cycle=1) >= 0).all()
