@@ -47,6 +47,18 @@ def xml_spreadsheet():
     return f"<Workbook xmlns='urn:s' xmlns:ss='urn:s'><Worksheet><Table>{rows}</Table></Worksheet></Workbook>"
 
 
+def ods():
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in GRID)
+    sheet = f'<table:table table:name="a">{rows}</table:table>'
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f"<office:spreadsheet>{sheet}</office:spreadsheet>",
+    }
+    return zipped(**members)
+
+
 def html_with_merged_dates():
     rows = "".join(
         f"<tr>{f'<td rowspan=24>{s.start:%d.%m.%Y}' * (s.number == 1)}<td>{s.start:%H:%M}<td>{s.comma}&nbsp;"
@@ -78,6 +90,15 @@ FORMS = {
         p=[["date", *HEADER], *([a.date(), a.time(), b] for a, b in GRID[1:])]
     ),
     "xls": xls,
+    "ods": ods,
+    "table of details first": lambda: "latitude,longitude,timezone,time_offset\n52.5,13.4,GMT,0\n\n" + TEXT,
+    "json beside averages": lambda: json.dumps(
+        {
+            "currency": "EUR",
+            "blocks": [{"deliveryStart": str(s.start), "average": 3} for s in ROWS[:2]],
+            "entries": [{"deliveryStart": str(s.start), "entryPerArea": {"FI": s.price}} for s in ROWS],
+        }
+    ),
     "xml as xls": xml_spreadsheet,
     "html as xls": lambda: FRAME.to_html(index=False),
     "html with merged dates": html_with_merged_dates,
@@ -219,6 +240,18 @@ def test_bad_input_is_refused_with_its_cause(save, case):
     make, cause = BAD[case]
     message = refusal(read_prices, save(make()))
     assert cause in message and "input.dat" in message
+
+
+def test_a_cut_off_xls_prints_nothing(save, capfd):
+    assert "damaged" in refusal(read_prices, save(xls()[:4500]))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_style_on_a_far_cell_is_no_reason_to_refuse(save):
+    book, content = openpyxl.load_workbook(io.BytesIO(xlsx(prices=GRID))), io.BytesIO()
+    book.active["XFD20000"].number_format = "0.00"
+    book.save(content)
+    assert_prices(read_prices(save(content.getvalue())), ROWS)
 
 
 def test_a_file_past_the_size_limit_is_not_opened(tmp_path):

@@ -93,6 +93,12 @@ def test_a_price_in_the_skipped_hour_shows_a_wrong_zone(save):
         (30, "Interval ending", lambda s: f"{s.clock_end:%Y-%m-%d %H:%M}"),
         (15, "Data,Ora,Periodo", lambda s: f"{s.local:%Y%m%d},{(s.number + 3) // 4},{s.number}"),
         (15, "Year,Month,Day,Hour,Minute", lambda s: f"{s.local:%Y,%m,%d,%H,%M}"),
+        (
+            15,
+            "Date,Interval Ending",
+            lambda s: f"{s.local:%Y-%m-%d},{s.clock_end:%H%M}".replace(",0000", ",2400"),
+        ),
+        (15, "Date,Time", lambda s: f"{s.local:%Y-%m-%d},{(s.local.hour * 60 + s.local.minute) / 1440:.6f}"),
         (15, "Date,Time", lambda s: f"{s.local:%Y-%m-%d,%H:%M}-{s.local_end:%H:%M}"),
         (15, "Zeitraum", lambda s: f"{s.local:%d.%m.%Y %H:%M} – {s.clock_end:%H:%M}"),
     ],

@@ -101,6 +101,12 @@ LAYOUTS = {
         lambda a, b, e: f"{a:%d-%m-%Y %H:%M};{b:%d-%m-%Y %H:%M};{comma(e)};{comma(e / 4)};v1",
         "power vehicle",
     ),
+    "meter readings": (
+        "id_tag,start_timestamp,stop_timestamp,meter_start (Wh),meter_stop (Wh)",
+        lambda a, b, e: f"v1,{a},{b},70000,{70000 + e * 1000:g}",
+        "vehicle",
+    ),
+    "three decimals": ("start\tend\tkWh", lambda a, b, e: f"{a}\t{b}\t{e:.3f}".replace(".", ","), ""),
     "one date": ("Date,From,To,kWh", lambda a, b, e: f"{a:%Y-%m-%d,%I:%M %p},{b:%I:%M %p},{e}", ""),
     "duration": (
         "Start,Duration (min),kWh",
@@ -273,3 +279,23 @@ def test_a_charge_time_that_is_the_whole_stay_gives_no_power(save):
     rows = [f"2026-01-{day:02} 10:00,2026-01-{day:02} 18:00,9,8:00" for day in range(1, 29)]
     table = read_sessions(save([f"{CLEAN},Ladedauer", *rows]), tz="UTC")
     assert table["power_kw"].isna().all() and warned(table, "whole stay")
+
+
+def test_only_the_damaged_file_is_swapped_back(save):
+    starts = [utc("2026-03-01 20:00") + 24 * day * HOUR for day in range(60)]
+    stays = [(start, start + 12 * HOUR, 5) for start in starts]
+
+    def log(some, low_days):
+        def text(time):
+            return f"{time:{low_days if time.day <= 12 else '%Y-%m-%d'}} {time:%H:%M}"
+
+        return [CLEAN, *(f"{text(a)},{text(b)},{e}" for a, b, e in some)]
+
+    paths = [save(log(stays[:30], "%Y-%d-%m"), "a"), save(log(stays[30:], "%Y-%m-%d"), "b")]
+    assert_stays(read_sessions(paths, tz="UTC", date_order="swapped"), stays)
+
+
+def test_an_offset_that_its_zone_column_contradicts_draws_a_warning(save):
+    rows = ["Start,Start Time Zone,End,kWh", "2026/07/14 10:00:00+00,MDT,2026/07/14 12:00:00+00,5"]
+    table = read_sessions(save(rows))
+    assert table["plug_in"][0] == utc("2026-07-14 10:00") and warned(table, "'MDT'")

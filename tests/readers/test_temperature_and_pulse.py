@@ -60,6 +60,17 @@ def test_weather_json_with_units_and_zone_beside_it(save):
     assert list(table["temperature_c"]) == [0, 10] and table["start"][0] == utc("2026-01-13 15:00")
 
 
+def test_weather_csv_below_a_table_about_the_station(save):
+    lines = [
+        "latitude,longitude,elevation,timezone",
+        "35.5,139.5,40.0,Asia/Tokyo",
+        "",
+        "time,temperature_2m (°C)",
+    ]
+    table = read_temperature(save(lines + [f"2026-01-14T0{hour}:00,{hour}" for hour in range(5)]))
+    assert list(table["temperature_c"]) == [0, 1, 2, 3, 4] and table["start"][0] == utc("2026-01-13 15:00")
+
+
 def watts(second):
     """A cycle at 09:00 (10 min at 2 kW, a 5 min soak, 7 min at 600 W), a door light, and a cycle at 13:00."""
     minute = second / 60 - 540

@@ -34,7 +34,8 @@ def read_delimited(data: bytes, origin: Origin) -> Table:
     rows = _split(head, delimiter, origin)
     if _is_quoted_whole(rows, head):
         unquoted = (
-            line[1:-1].replace(b'""', b'"') if line[:1] == b'"' else line for line in data.splitlines()
+            line[1:-1].replace(b'""', b'"') if line[:1] == line[-1:] == b'"' else line
+            for line in data.splitlines()
         )
         data = b"\n".join(unquoted)
         head = _head(data, origin)

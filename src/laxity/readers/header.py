@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import median_low
 
 from laxity.readers.dates import split_date
 from laxity.readers.numerals import looks_like_number
@@ -61,8 +62,11 @@ def find_header(rows: Sequence[Row], origin: Origin) -> Header:
     if max(scores, default=0) == 0:
         first = next(n for n, row in enumerate(kinds) if _has_data(row, expected))
         return Header([""] * max(map(len, rows[first:])), _titles(rows[:first]), first)
+    # An empty row ends a table of details above the real one.
+    best = max(n for n, score in enumerate(scores) if score == max(scores))
+    top = max((n for n in range(best) if set(kinds[n]) <= {"empty"}), default=0)
     main = max(
-        (n for n, score in enumerate(scores) if score >= max(scores) / 2),
+        (n for n, score in enumerate(scores) if n >= top and score >= max(scores) / 2),
         key=lambda n: (sum(has(_HEADER_WORDS, cell) for cell in rows[n] if not _is_unit(cell)), scores[n], n),
     )
     first = next((n for n in range(main + 1, len(rows)) if _has_data(kinds[n], expected)), len(rows))
@@ -76,7 +80,8 @@ def _kinds_of_data(kinds: list[list[str]]) -> dict[int, str]:
     least = min(2, max(values, default=0)) or 1
     data = [row for row, count in zip(kinds, values, strict=True) if count >= least][-25:]
     votes: dict[int, Counter[str]] = {}
-    for row in reversed(data):
+    width = median_low(map(len, data)) if len(data) > 2 else None
+    for row in (row[:width] for row in reversed(data)):
         for column, kind in enumerate(row):
             if kind != "empty":
                 votes.setdefault(column, Counter())[kind] += 1
@@ -123,7 +128,7 @@ def _names(main: Row, above: Row, below: Sequence[Row]) -> list[str]:
         group = over or group
         under = [row[column].strip() for row in below if column < len(row)]
         parts = [(group if name else over) if unclear else "", name]
-        parts += [cell for cell in under if unclear or _is_unit(cell)]
+        parts += [cell for cell in under if unclear or _is_unit(cell) or mentions_unit(cell)]
         if len(above) > 2 and not unclear and _is_unit(over):
             parts.append(over)
         names.append(" ".join(filter(None, parts)))

@@ -189,7 +189,7 @@ def _midnight_at_end_of_day(stamps: Walls) -> Walls:
 def _marks_ends(field: TimeField, stamps: Walls, publisher: Publisher) -> bool:
     if field.role:
         return field.role == "end"
-    steps = np.diff(np.unique(stamps.times)) / _SECOND
+    steps = np.diff(np.sort(pd.unique(stamps.times))) / _SECOND
     if len(steps) and np.median(steps) < 60 * publisher.stamps_end_below_minutes:
         return True
     return bool((stamps.seconds == 86_400).any() and not (stamps.seconds == 0).any())
@@ -197,7 +197,7 @@ def _marks_ends(field: TimeField, stamps: Walls, publisher: Publisher) -> bool:
 
 def _doubt_starts(table: Table, field: TimeField, stamps: Walls, account: Account) -> None:
     """Whole days that run from one step after midnight up to midnight are usually stamped with their ends."""
-    times = np.unique(stamps.times[stamps.local])
+    times = np.sort(pd.unique(stamps.times[stamps.local]))
     if len(times) >= 23:
         first, last = ((time - time.astype("M8[D]")) for time in (times[0], times[-1]))
         if first == times[1] - times[0] and last / _SECOND == 0:

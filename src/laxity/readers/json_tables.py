@@ -20,9 +20,10 @@ def read_json(text: str, origin: Origin) -> list[Table]:
     found = list(_tables_in(_parse(text, origin), origin, [], 0))
     if not found:
         raise NotThisTable(f"{origin} is JSON without a list of records. Give a file with data in it.")
-    if len(found) == 1:
-        return [replace(found[0], origins=(origin,))]
-    return sorted(found, key=len, reverse=True)
+    # Beside the data, a reply may list averages, or the areas that it covers.
+    largest = max(found, key=len)
+    alike = [table for table in found if set(table.headers) == set(largest.headers)]
+    return alike if len(alike) > 1 else [replace(largest, origins=(origin,))]
 
 
 def _parse(text: str, origin: Origin) -> Any:

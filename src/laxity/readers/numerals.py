@@ -54,8 +54,8 @@ def holds_numbers(table: Table, header: str) -> bool:
     return bool(sample) and sum(map(looks_like_number, sample)) >= len(sample) / 2
 
 
-def parse_numbers(table: Table, header: str, account: Account, *, in_thousands: bool = False) -> Numbers:
-    """`in_thousands` says that typical values are in the thousands, which settles 7.400 and 7,400."""
+def parse_numbers(table: Table, header: str, account: Account, *, thousands: bool | None = None) -> Numbers:
+    """`thousands` says whether the values are typically that large, which settles 7.400 and 7,400."""
     if table.cells[header].dtype.kind == "f":
         values = table.cells[header].to_numpy(float)
         return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values))
@@ -84,7 +84,9 @@ def parse_numbers(table: Table, header: str, account: Account, *, in_thousands: 
     if doubtful.any() and not proves[mark].any():
         hundreds = _matches(texts, r"^-?[0-9]{3}$").any()
         seen = "," if (doubtful & holds[","]).any() else "."
-        if in_thousands and not _matches(texts.filter(doubtful), r"[3-9][0-9][0-9][.,]").any():
+        if thousands is False:
+            mark = seen
+        elif thousands and not _matches(texts.filter(doubtful), r"[3-9][0-9][0-9][.,]").any():
             mark = "." if seen == "," else ","
             account.note("Numbers", f"{seen!r} in {quote(header)} separates thousands")
         else:
@@ -96,7 +98,9 @@ def parse_numbers(table: Table, header: str, account: Account, *, in_thousands: 
         values[n] = _value(match, mark)
     unreadable = np.isinf(values)
     for n, text in unusual.items():
-        unreadable[n] |= np.isnan(values[n]) and text.lower() not in MISSING
+        unreadable[n] |= (
+            np.isnan(values[n]) and text.lower() not in MISSING and text != "M"
+        )  # weather services
     units = {f"{match['before'] or ''} {match['after'] or ''}".strip() for match in written.values()}
     return Numbers(
         np.where(unreadable, np.nan, values)[codes], unreadable[codes], tuple(sorted(units - {""}))

@@ -177,7 +177,9 @@ def _stated_unit(table: Table, header: str, numbers: Numbers) -> PriceUnit:
         stated_by = text if unit.filled_from(other) != unit else stated_by
         unit = unit.filled_from(other)
     titled = [
-        price_unit_in(t) for t in table.titles if price_unit_in(t).currency or has(f"{_PRICE_WORD}|unit", t)
+        price_unit_in(t)
+        for t in table.titles
+        if price_unit_in(t).currency or has(f"{_PRICE_WORD}|unit|values|\\bper\\b", t)
     ]
     if not any(one.contradicts(other) for one in [unit, *titled] for other in titled):
         for other in titled:

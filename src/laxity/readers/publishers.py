@@ -70,6 +70,9 @@ PUBLISHERS = (
     Publisher("ENTSO-E", ("mtu.*", "dayahead.*"), date_order="dmy"),
     Publisher("ENTSO-E", ("priceamount", "resolution", "area")),
     Publisher("Nord Pool", ("deliverystart(cet|utc)", ".*price[a-z]{3}"), None, "dmy", PriceUnit("MWh")),
+    Publisher(
+        "Nord Pool", ("deliverystart", "entryperarea.*"), unit=PriceUnit("MWh"), price="entryperarea.*"
+    ),
     Publisher("Energi Data Service", ("(hour|time)utc", "pricearea"), unit=PriceUnit("MWh")),
     Publisher("Octopus Energy", ("periodfrom", "agile.*"), "Europe/London", "dmy"),
     Publisher(
@@ -78,7 +81,9 @@ PUBLISHERS = (
         unit=PriceUnit("kWh", "GBP", True),
         price="value...vat",
     ),
-    Publisher("gridstatus", ("intervalstart", "location", "lmp|spp"), unit=PriceUnit("MWh", "$", False)),
+    Publisher(
+        "gridstatus", ("intervalstart(utc)?", "location", "lmp|spp"), unit=PriceUnit("MWh", "$", False)
+    ),
 )
 
 

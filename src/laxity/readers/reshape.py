@@ -27,7 +27,14 @@ _CALENDAR = (
 
 
 def tidy(table: Table) -> Table:
-    for step in (_area_from_header, _join_calendar, _melt, _date_from_headings, _split_intervals):
+    for step in (
+        _area_from_header,
+        _join_calendar,
+        _melt,
+        _date_from_headings,
+        _split_intervals,
+        _numeric_clocks,
+    ):
         table = step(table)
     return table
 
@@ -56,6 +63,24 @@ def _join_calendar(table: Table) -> Table:
     clock = find({"hour", "stunde", "heure", "uur"}) + find({"minute", "minuut"})
     if len(clock) == 2 and table.find("Time of day") is None:
         table = table.with_columns({"Time of day": joined(clock, ":")}, without=clock)
+    return table
+
+
+def _numeric_clocks(table: Table) -> Table:
+    """A time of day as a fraction of the day, or as the digits 0015 to 2400."""
+    for header in table.headers:
+        if has(r"^(?:time|hour|interval|uhrzeit|zeit|heure|tijd)(?: ?(?:end|begin|start)\w*)?$", header):
+            if not holds_numbers(table, header):
+                continue
+            numbers = pd.to_numeric(table.text(header).str.replace(",", "."), errors="coerce").dropna()
+            if numbers.between(0, 1).all() and (numbers % 1).any():
+                minutes = (numbers * 1440).round()
+            elif 300 < numbers.max() <= 2400 and numbers.min() >= 0 and (numbers % 100 < 60).all():
+                minutes = numbers // 100 * 60 + numbers % 100
+            else:
+                continue
+            clocks = {minute: f"{minute // 60:02.0f}:{minute % 60:02.0f}" for minute in minutes.unique()}
+            table = table.with_columns({header: minutes.map(clocks).astype("str")})
     return table
 
 

@@ -143,7 +143,7 @@ def _find_keys(table: Table, others: list[str], main: TimeField) -> tuple[pd.Dat
     group[~dated] = 0 if len(numbers) == 1 else -1
     rows = np.flatnonzero(dated)[firsts]
     keys = {h: [cell_text(c).strip() for c in cells[h].iloc[rows].astype(object).fillna("")] for h in kept}
-    return pd.DataFrame(keys, index=range(len(rows))), group, labels
+    return pd.DataFrame(keys, index=range(len(rows)), dtype="str"), group, labels
 
 
 def _names(column: "pd.Series[str]") -> "pd.Series[str]":
@@ -202,7 +202,8 @@ def _offer(candidates: list[_Candidate], keys: pd.DataFrame, labels: list[str]) 
     shorts = [_short(header) for header in headers]
     options["Columns"] = shorts if len(set(shorts)) == len(shorts) else headers
     varying = {title: names for title, names in options.items() if len(names) > 1}
-    if not varying:
-        varying = {"Series": [*filter(None, candidates[0].keys[:3]), *options["Columns"]]}
+    varying = varying or {"Series": [*filter(None, candidates[0].keys[:3]), *options["Columns"]]}
     offer = " ".join(f"{title}: {listed(map(quote, names), 40)}." for title, names in varying.items())
-    return offer, ", ".join(names[0] for names in varying.values())
+    return offer, ", ".join(
+        names[0] for title, names in options.items() if title in labels or title in varying
+    )

@@ -29,7 +29,8 @@ def check_energy_unit(text: str | None) -> str | None:
 def read_energy(
     table: Table, header: str, given: str | None, convention: str | None, account: Account
 ) -> Numbers:
-    numbers = parse_numbers(table, header, account, in_thousands=(energy_unit_in(header) or given) == "Wh")
+    expected = energy_unit_in(header) or given or convention
+    numbers = parse_numbers(table, header, account, thousands=expected == "Wh" if expected else None)
     stated = _stated(table, header, numbers, energy_unit_in)
     if stated and given and stated != given:
         raise InputError(
@@ -63,7 +64,8 @@ def read_energy(
 
 
 def read_power(table: Table, header: str, convention: str | None, account: Account) -> Floats:
-    numbers = parse_numbers(table, header, account)
+    expected = power_unit_in(header) or convention
+    numbers = parse_numbers(table, header, account, thousands=expected == "W" if expected else None)
     median = _median(numbers.values)
     unit = _stated(table, header, numbers, power_unit_in) or convention
     if unit is None:

@@ -8,7 +8,7 @@ from laxity.errors import InputError
 from laxity.readers.numerals import holds_numbers
 from laxity.readers.publishers import SessionPublisher
 from laxity.readers.table import NotThisTable, Table
-from laxity.readers.time_fields import TimeField, find_time_fields, holds_times, with_zone_column
+from laxity.readers.time_fields import TimeField, find_time_fields, holds_times, role_of, with_zone_column
 from laxity.readers.units import energy_unit_in, power_unit_in
 from laxity.readers.words import has, listed, quote, squash
 from laxity.readers.zones import zone_in
@@ -28,6 +28,7 @@ _NOT_ENERGY = (
     r"pri[cxj]|preis|cost|kost|cout|tarif|\bper\b|\bpro\b|request|needed|capacit|kapazit|batter|meter|zahler"
     r"|compteur|\bsoc\b|saving|solar|discharg|\b(?:eur|usd|gbp|id)\b"
 )
+_METER = r"(?<!odo)(?<!kilo)meter|zahler|compteur"
 _POWER = r"power|leistung|puissance|vermogen|\beffekt"
 _CHARGE_TIME = (
     r"charg\w* ?(?:time|duration|hours|minutes)|(?:time|hours|duration) ?charging|lade ?(?:zeit|dauer)"
@@ -79,6 +80,15 @@ def check_names(columns: Mapping[str, str] | None) -> dict[str, str]:
     for name in named.keys() - NAMES:
         raise InputError(f"--column {quote(name)} is not one of ours. Use {listed(NAMES)}.")
     return named
+
+
+def meter_columns(table: Table) -> tuple[str, str] | None:
+    """The meter readings at the start and the end, in a log that does not give their difference."""
+    if any(_energy_rank(table, header) is not None for header in table.headers):
+        return None
+    meters = [h for h in table.headers if has(_METER, h) and holds_numbers(table, h)]
+    first, last = ([h for h in meters if role_of(h) == role] for role in ("start", "end"))
+    return (first[0], last[0]) if len(first) == len(last) == 1 else None
 
 
 def find_columns(table: Table, named: dict[str, str], publisher: SessionPublisher) -> SessionColumns:

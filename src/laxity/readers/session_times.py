@@ -1,6 +1,7 @@
 """When each session in a charging log starts and ends, in UTC."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from laxity.readers.account import Account
 from laxity.readers.dates import SWAPPED, DateHints, Times, calendar_looks_swapped, swap_day_and_month
 from laxity.readers.session_columns import SessionColumns
 from laxity.readers.table import Table
-from laxity.readers.time_fields import TimeField
+from laxity.readers.time_fields import TimeField, role_of
 from laxity.readers.walls import NO_TIME, Walls, choose_clock, read_walls, to_instants
-from laxity.readers.words import counted
-from laxity.timeline import Bools, Floats
+from laxity.readers.words import counted, quote
+from laxity.readers.zones import offset_minutes
+from laxity.timeline import Bools, Floats, Ints
 
 _DAY = np.timedelta64(1, "D")
 
@@ -34,9 +36,14 @@ def read_session_times(
     walls = dict(zip(fields, read_walls(table, fields, hints, account), strict=True))
     for field in stay:
         _name_unreadable(table, field, walls[field], account)
+    _doubt_offsets(table, found.plug_in, account)
     doubtful = np.zeros(len(table), bool)
-    if _looks_swapped([walls[field].days for field in stay]):
-        repaired = {field: replace(wall, days=swap_day_and_month(wall.days)) for field, wall in walls.items()}
+    swapped = _swapped_rows([walls[field].days for field in stay], table.origin_of_row)
+    if swapped.any():
+        repaired = {
+            field: replace(wall, days=np.where(swapped, swap_day_and_month(wall.days), wall.days))
+            for field, wall in walls.items()
+        }
         if hints.given == SWAPPED:
             walls = repaired
             account.note("Dates", "day and month swapped back where the day is 12 or less")
@@ -83,19 +90,35 @@ def _name_unreadable(table: Table, field: TimeField, walls: Walls, account: Acco
             )
 
 
-def _looks_swapped(days: list[Times]) -> bool:
+def _doubt_offsets(table: Table, field: TimeField, account: Account) -> None:
+    """Some open-data portals add +00 to local times, beside a column that gives their true zone."""
+    if field.zone and role_of(field.zone) and field.has_offset and field.date:
+        in_utc = all(re.search(r"(?:Z|\+00(?::?00)?)$", cell) for cell in table.sample(field.date))
+        names = [name for name in table.sample(field.zone) if offset_minutes(name)]
+        if in_utc and names:
+            account.caution(
+                f"{table.name}: its times carry an offset, but column {quote(field.zone)} says "
+                f"{quote(names[0])}. The offset was used. If the times are local, remove it."
+            )
+
+
+def _swapped_rows(days: list[Times], file_of_row: Ints) -> Bools:
     """Swapped dates scatter the calendar, and turn a night's stay into a month or into less than nothing."""
     nights = (days[-1] - days[0]) / _DAY
 
     def nights_if_swapped(rows: Bools) -> Floats:
-        return np.asarray(
-            (swap_day_and_month(days[-1][rows]) - swap_day_and_month(days[0][rows])) / _DAY, float
-        )
+        first, last = (swap_day_and_month(day[rows]) for day in (days[0], days[-1]))
+        return np.asarray((last - first) / _DAY, float)
 
-    repaired = nights_if_swapped(np.abs(nights) > 20)
-    healed = ((repaired >= 0) & (repaired <= 3)).sum()
+    def per_file(rows: Bools, which: Bools) -> Ints:
+        return np.bincount(file_of_row[rows][which], minlength=file_of_row.max(initial=0) + 1)
+
+    long, short = np.abs(nights) > 20, (nights > 0) & (nights <= 3)
+    healed = per_file(long, np.isin(nights_if_swapped(long), range(4)))
     distinct = pd.unique(days[0])
-    if healed < 2 and not (len(nights) >= 3 * len(distinct) and calendar_looks_swapped(distinct)):
-        return False
-    harmed = (np.abs(nights_if_swapped((nights > 0) & (nights <= 3))) > 20).sum()
-    return bool(harmed < max(healed, 1))
+    if healed.sum() < 2 and not (len(nights) >= 3 * len(distinct) and calendar_looks_swapped(distinct)):
+        return np.zeros(len(nights), bool)
+    harmed = per_file(short, np.abs(nights_if_swapped(short)) > 20)
+    damaged = harmed < np.maximum(healed, 1)
+    # Files that show nothing either way are suspect only beside one that shows the damage.
+    return np.asarray(damaged[file_of_row] & (bool(healed[damaged].any()) or not harmed.any()))

@@ -14,8 +14,9 @@ from laxity.readers.dates import (
     DateHints,
     check_date_order,
 )
+from laxity.readers.numerals import parse_numbers
 from laxity.readers.publishers import SessionPublisher, recognise_sessions
-from laxity.readers.session_columns import SessionColumns, check_names, find_columns
+from laxity.readers.session_columns import SessionColumns, check_names, find_columns, meter_columns
 from laxity.readers.session_times import read_session_times
 from laxity.readers.sources import Source, read_each_layout, read_tables
 from laxity.readers.table import Table
@@ -95,7 +96,12 @@ def read_sessions(
 
 def _read_log(table: Table, options: _Options, account: Account) -> pd.DataFrame:
     publisher = recognise_sessions(table)
-    found = find_columns(table, options.named, publisher)
+    named = options.named
+    if "energy_kwh" not in named and (meters := meter_columns(table)):
+        first, last = (parse_numbers(table, header, account).values for header in meters)
+        named = named | {"energy_kwh": f"{meters[1]} − {meters[0]}"}
+        table = table.with_columns({named["energy_kwh"]: np.round(last - first, 6)})
+    found = find_columns(table, named, publisher)
     hints = DateHints(options.date_order, publisher.date_order)
     times = read_session_times(table, found, options.tz, hints, account)
     plug_in, plug_out = times.plug_in, times.plug_out

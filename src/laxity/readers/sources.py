@@ -25,7 +25,7 @@ from laxity.readers.json_tables import read_json
 from laxity.readers.markup import read_markup
 from laxity.readers.table import NotThisTable, Origin, Table, stack
 from laxity.readers.units import unit_words
-from laxity.readers.workbooks import check_workbook, is_workbook, read_workbook
+from laxity.readers.workbooks import XLS_MARK, check_workbook, is_workbook, read_workbook
 from laxity.readers.zones import zone_in_titles
 
 if TYPE_CHECKING:
@@ -162,7 +162,7 @@ class _Opener:
     def _parse(self, data: bytes, origin: Origin) -> list[Table]:
         if data.startswith(b"PAR1"):
             return [read_parquet(data, origin)]
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if data.startswith((b"PK\x03\x04", XLS_MARK)):
             limits.check(origin.file, len(data), limits.MAX_DOCUMENT_BYTES, "size of a workbook")
             return read_workbook(data, origin, self.account)
         data = to_utf8(data, origin.file, self.account)

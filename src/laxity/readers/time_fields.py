@@ -26,7 +26,8 @@ _END = (
     r"|aussteck|absteck|getrennt|losgekoppeld|ontkoppel|beendet|slut|leave"
 )
 _START = (
-    r"start|begin|\b(?:from|von|ab|van|vanaf|fra|fran|in|hb)\b|debut|anfang|inicio|inizio|plug(?:ged)? ?in"
+    r"start|begin|\b(?:from|von|ab|van|vanaf|fra|fran|in|hb)\b|debut|demarrage|anfang|inicio|inizio"
+    r"|plug(?:ged)? ?in"
     r"|connect"
     r"|connex|branche|arriv|ankunft|aankomst|(?:ein|an)(?:ge)?steck|ingeplugd|aangesloten"
 )

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from laxity.errors import InputError
 from laxity.readers import limits
@@ -14,8 +15,12 @@ from laxity.readers.table import NotThisTable, Origin, Table
 
 Sheet = tuple[str, Sequence[Sequence[object]]]
 
-_WIDE_COLUMN = re.compile(rb""" r=["']([A-Z]{2,3})\d""")
-_DEEP_ROW = re.compile(rb""" r=["'][A-Z]+(\d{5,10})["']""")
+XLS_MARK = b"\xd0\xcf\x11\xe0"
+
+_WIDE_COLUMN = re.compile(
+    rb""" r=["']([A-Z]{2,3})\d[^>]{0,200}[^/>]>"""
+)  # a cell that ends in /> has only a style
+_DEEP_ROW = re.compile(rb""" r=["'][A-Z]+(\d{5,10})["'][^>]{0,200}(?<!/)>""")
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -37,7 +42,14 @@ def check_workbook(archive: zipfile.ZipFile, name: str) -> None:
 
 
 def read_workbook(data: bytes, origin: Origin, account: Account) -> list[Table]:
-    return read_sheets(list(_sheets(data, origin)), origin, account)
+    read = _xls_sheets if data.startswith(XLS_MARK) else _zipped_sheets
+    try:
+        sheets = [(name, rows) for name, rows in read(data) if rows]
+    except Exception:  # on a damaged file these libraries raise nearly every kind of error
+        raise InputError(
+            f"{origin} is a damaged or password-protected workbook. Open it and save it as xlsx or CSV."
+        ) from None
+    return read_sheets(sheets, origin, account)
 
 
 def read_sheets(
@@ -57,23 +69,31 @@ def read_sheets(
     return tables
 
 
-def _sheets(data: bytes, origin: Origin) -> Iterator[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+def _zipped_sheets(data: bytes) -> Iterator[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        for sheet in workbook.sheets_metadata:
-            if sheet.typ == SheetTypeEnum.WorkSheet:
-                rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-                if rows:
-                    yield sheet.name, [[_to_the_second(cell) for cell in row] for row in rows]
-    except BaseException as error:
-        # A damaged xls can make the Rust library panic, which is no Exception and has no importable class.
-        if not isinstance(error, CalamineError | OSError) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            f"{origin} is a damaged or password-protected workbook. Open it and save it as xlsx or CSV."
-        ) from None
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    for sheet in workbook.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet:
+            rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            yield sheet.name, [[_to_the_second(cell) for cell in row] for row in rows]
+
+
+def _xls_sheets(data: bytes) -> Iterator[Sheet]:
+    """calamine reads xls too, but a cut-off one makes it panic and print a backtrace."""
+    import xlrd  # type: ignore[import-untyped, unused-ignore]
+
+    workbook = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> object:
+        if cell.ctype != xlrd.XL_CELL_DATE:
+            return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+        if cell.value < 366:  # a time of day or a duration
+            return dt.timedelta(days=cell.value)
+        return _to_the_second(xlrd.xldate_as_datetime(cell.value, workbook.datemode))
+
+    for sheet in workbook.sheets():
+        yield sheet.name, [[value(cell) for cell in row] for row in sheet.get_rows()]
 
 
 def _to_the_second(cell: object) -> object:
