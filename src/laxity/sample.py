@@ -20,7 +20,7 @@ def made_up_prices() -> pd.DataFrame:
 
     wind = np.interp(np.arange(len(local)) / 24, np.arange(day.max() + 2), rng.normal(0, 12, day.max() + 2))
     sun, tightness = rng.uniform(10, 75, day.max() + 1)[day], rng.lognormal(0, 0.3, day.max() + 1)[day]
-    demand = np.where(local.dayofweek >= 5, 0.6, 1.0) * tightness
+    demand = np.where(local.day_of_week >= 5, 0.6, 1.0) * tightness
     price = (
         82
         + wind
@@ -41,7 +41,7 @@ def made_up_sessions() -> pd.DataFrame:
     days = pd.date_range(FIRST_DAY - pd.Timedelta(days=_HISTORY_DAYS), LAST_DAY)
     habit = rng.uniform(0.2, 0.75, _VEHICLES)
     day, vehicle = np.nonzero(rng.random((len(days), _VEHICLES)) < habit)
-    count, weekday = len(day), days.dayofweek.to_numpy()[day]
+    count, weekday = len(day), days.day_of_week.to_numpy()[day]
     evening = rng.normal(18.3, 1.3, _VEHICLES)[vehicle] + rng.normal(0, 1.7, count)
     errand = rng.random(count) < np.where(weekday >= 5, 0.4, 0.2)
     arrival = np.where(errand, rng.normal(13.5, 3, count), evening) % 24

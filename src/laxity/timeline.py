@@ -95,4 +95,4 @@ class Timeline:
         return np.asarray((local.hour * 60 + local.minute) // self.epoch_minutes, dtype=np.int64)
 
     def weekends(self, epochs: Ints | range) -> Bools:
-        return np.asarray(self.times(epochs).dayofweek >= 5)
+        return np.asarray(self.times(epochs).day_of_week >= 5)

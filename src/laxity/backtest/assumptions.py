@@ -44,6 +44,11 @@ def assumed_prior_in_words(scene: Scene) -> str:
     return "; ".join(f"{cluster.prior_in_words} for {cluster.name}" for cluster in in_use)
 
 
+def true_prior_in_words(scene: Scene) -> str | None:
+    risk = scene.program.population.risk
+    return None if risk is None else in_words(risk, scene.program.currency)
+
+
 def _customers(scene: Scene) -> list[str]:
     population = scene.program.population
     lines = [
@@ -54,9 +59,7 @@ def _customers(scene: Scene) -> list[str]:
         f"{ABSENCE_DAYS} days after its last, within the period.",
     ]
     if population.risk is not None:
-        lines.insert(
-            1, f"The simulated customers really ask: {in_words(population.risk, scene.program.currency)}."
-        )
+        lines.insert(1, f"The simulated customers really ask: {true_prior_in_words(scene)}.")
     if population.noise:
         lines.append(f"They misread each offer by about {population.noise:.0%}.")
     if population.never_join:

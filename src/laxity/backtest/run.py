@@ -11,7 +11,7 @@ import pandas as pd
 
 from laxity.backtest import tables as tabulate
 from laxity.backtest.accounts import Accounts, under_dynamic_pricing, under_menus
-from laxity.backtest.assumptions import assumed_prior_in_words, assumptions_of
+from laxity.backtest.assumptions import assumed_prior_in_words, assumptions_of, true_prior_in_words
 from laxity.backtest.customers import Customers, draw_habits
 from laxity.backtest.period import Period, choose_period
 from laxity.backtest.replay import prospects_of
@@ -98,7 +98,7 @@ def run_backtest(
     summary = _summary(scene, period, schemes["menu"]) | {
         "sessions_in_log": len(log),
         "dynamic_pricing_savings": totals["dynamic_pricing"]["consumer_savings"],
-        "forecast_profit": None if learner else _promised(scene, posted.promised),
+        "forecast_profit": None if learner else float(posted.promised.sum()),
         "foresight": foresight,
         "learner": learner,
         "seed": int(seed),
@@ -159,10 +159,6 @@ def _sensitivity(
     }
 
 
-def _promised(scene: Scene, per_arrival: Floats) -> float:
-    return float(per_arrival[scene.arrivals.cluster, scene.arrivals.epoch - scene.rows.start].sum())
-
-
 def _summary(scene: Scene, period: Period, ours: Accounts) -> dict[str, Any]:
     shortfall = scene.arrivals.energy_kwh - ours.metered.delivered_kwh
     short = shortfall > 1e-6 * scene.arrivals.energy_kwh
@@ -172,6 +168,7 @@ def _summary(scene: Scene, period: Period, ours: Accounts) -> dict[str, Any]:
         "to": period.last_day.isoformat(),
         "design": design_of(scene),
         "assumed_prior": assumed_prior_in_words(scene),
+        "true_prior": true_prior_in_words(scene),
         "sessions": len(scene.arrivals),
         "vehicles": int(scene.sessions["vehicle_id"].nunique()),
         "vehicle_years": period.vehicle_years,

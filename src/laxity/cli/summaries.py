@@ -20,6 +20,8 @@ def backtest_answer(summary: dict[str, Any]) -> str:
         f"{summary['sessions_in_log']:,} sessions, {summary['enrolled']:,} enrolled, "
         f"{summary['missed_deadlines']:,} missed deadlines",
     ]
+    if summary["true_prior"]:
+        lines.insert(2, f"  Simulated customers: {summary['true_prior']}")
     if summary["left_early_short"]:
         lines.append(
             f"  {summary['left_early_short']:,} left early, short of {summary['left_early_short_kwh']:,.0f} "

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from laxity.learning.learner import Choices, Design, Learner
-from laxity.menus.constraints import check_menu, repaired
+from laxity.menus.constraints import check_menu, raised, repaired
 from laxity.menus.problem import Problem
 from laxity.timeline import Floats
 
@@ -24,6 +24,10 @@ _PROBE = 0.3  # of the range
 
 def _half_of_the_value() -> Floats:
     return np.zeros(_KNOBS)
+
+
+def _random_knobs(rng: np.random.Generator) -> Floats:
+    return _RANGE * rng.standard_normal(_KNOBS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,8 @@ class _Search(Learner):
         logit = level + by_value * relative + by_laxity * np.linspace(-1, 1, problem.modes)
         share = special.expit(logit + night * np.cos(turn) + morning * np.sin(turn))
         wanted = np.column_stack([np.zeros(problem.rows), share * values])
-        cut, raised = (
-            repaired(problem, wanted),
-            repaired(problem, _raised(wanted) if problem.diminishing else wanted),
-        )
-        incentives = repaired(problem, cut + special.expit(lift) * (raised - cut))
+        cut = repaired(problem, wanted)
+        incentives = repaired(problem, cut + special.expit(lift) * (raised(problem, wanted) - cut))
         check_menu(problem, incentives, concave=False)
         return incentives
 
@@ -54,9 +55,14 @@ class PlainSearch(_Search):
 
     best_score: float = -np.inf
 
+    @classmethod
+    def starting(cls, rng: np.random.Generator) -> Self:
+        """The first trial is as blind as the rest."""
+        return cls(trial=_random_knobs(rng))
+
     def after(self, choices: Choices, days: float, rng: np.random.Generator) -> Self:
         score, on_offer = _outcome(choices)
-        updated = replace(self, trial=_RANGE * rng.standard_normal(_KNOBS))
+        updated = replace(self, trial=_random_knobs(rng))
         if on_offer > 0 and score > self.best_score:
             return replace(updated, best=self.trial, best_score=score)
         return updated
@@ -96,13 +102,6 @@ class GradientSearch(_Search):
         weighted = features.T * weights
         slope = np.linalg.solve(weighted @ features + 0.05 * np.eye(_KNOBS + 1), weighted @ gains)[:_KNOBS]
         return np.asarray(_RANGE * np.clip(0.15 * slope / (1 + self.trials / 30), -0.05, 0.05))
-
-
-def _raised(menu: Floats) -> Floats:
-    menu = menu.copy()
-    for row in range(len(menu) - 2, -1, -1):
-        menu[row, 2:] = np.maximum(menu[row, 2:], menu[row + 1, 1:-1])
-    return menu
 
 
 def _outcome(choices: Choices) -> tuple[float, float]:

@@ -106,7 +106,7 @@ class _Building:
         wanted = min(max(effect[cost < 0].sum(), least), most)
         weight = np.maximum(effect, 1e-200)
         order = np.argsort(cost / weight, kind="stable")
-        duty: Floats = np.empty(mode)
+        duty = np.empty(mode)
         duty[order] = np.clip((wanted - (np.cumsum(effect[order]) - effect[order])) / weight[order], 0.0, 1.0)
         response, headroom = self.response[:mode, :mode], self.limit - self.unheated[1 : mode + 1]
         if (response @ duty <= headroom + _SLACK_C).all():
@@ -121,7 +121,7 @@ class _Building:
             return None
         if not answer.success:
             raise SolverError(f"The preheating plan could not be solved: {answer.message}")
-        return np.clip(np.asarray(answer.x, dtype=float), 0.0, 1.0)
+        return np.asarray(answer.x, dtype=float).clip(0.0, 1.0)
 
     def _drift(self, temperature: float, outdoor: float) -> float:
         return temperature - self.loss * (temperature - outdoor)

@@ -28,6 +28,14 @@ def repaired(problem: Problem, incentives: Floats) -> Floats:
     return menu
 
 
+def raised(problem: Problem, incentives: Floats) -> Floats:
+    """The other repair: where waiting would pay more, the earlier offer goes up."""
+    menu = incentives.copy()
+    for row in reversed(range(len(menu) - 1) if problem.diminishing else []):
+        menu[row, 2:] = np.maximum(menu[row, 2:], menu[row + 1, 1:-1])
+    return repaired(problem, menu)
+
+
 def check_menu(problem: Problem, incentives: Floats, *, concave: bool) -> None:
     if not np.isfinite(incentives).all() or incentives[:, 0].any():
         raise SolverError("The solver's menu is not finite, or pays for mode 0. No menu is returned.")

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from laxity.customers.priors import Uniform
 from laxity.menus.baselines import share_of_value
-from laxity.menus.constraints import excess_over_caps
+from laxity.menus.constraints import excess_over_caps, raised, repaired
 from laxity.menus.evaluation import hull_parents, profit_of
 from laxity.menus.problem import Problem
-from laxity.menus.quadratic import Solution, best_on_trees
+from laxity.menus.quadratic import Solution, best_between, best_on_trees
 from laxity.menus.relaxation import Relaxed, admissible, relax, slope_grid, upper_bound
 from laxity.menus.single_crossing import closed_form, single_crossing, without_deadlines
 from laxity.timeline import Floats
@@ -25,21 +26,19 @@ class Effort:
     slopes: int
     starts: int  # relaxed menus handed to the QP
     reshapes: int  # further QPs from each
-    models: int  # QPs for one shape, unless the prior is uniform
     bound_slopes: int
 
 
 EFFORTS = {
-    "quick": Effort(steps=6, last_step=0.5, slopes=32, starts=1, reshapes=0, models=2, bound_slopes=64),
-    "normal": Effort(steps=20, last_step=0.15, slopes=32, starts=1, reshapes=2, models=2, bound_slopes=256),
-    "thorough": Effort(
-        steps=600, last_step=0.01, slopes=96, starts=6, reshapes=6, models=4, bound_slopes=2048
-    ),
+    "quick": Effort(steps=6, last_step=0.5, slopes=32, starts=1, reshapes=1, bound_slopes=64),
+    "normal": Effort(steps=20, last_step=0.15, slopes=32, starts=1, reshapes=2, bound_slopes=256),
+    "thorough": Effort(steps=600, last_step=0.01, slopes=96, starts=6, reshapes=6, bound_slopes=2048),
 }
 
 _FULL_EFFORT_SIZE = 96 * 48**3  # rows × modes³; past it, steps and grids thin out to keep the time in bounds
 _UNCOUPLED_SLOPES = 512
 _NUDGE = 1e-3
+_FIRST_BLUR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +60,14 @@ def deadline_aware(problem: Problem, effort: Effort) -> Search:
     paper = without_deadlines(problem)
     simple = [single_crossing(paper).incentives, share_of_value(problem)]
     typical = _typical_slope(paper)
-    coupled = problem.diminishing and (problem.rows > 1 or problem.previous is not None)
+    coupled = problem.capped.any()
     slopes = slope_grid(problem, typical, effort.slopes if coupled else max(effort.slopes, _UNCOUPLED_SLOPES))
 
-    simple_profits = [profit_of(padded, menu) for menu in simple]
-    starts, multipliers = _descend(padded, slopes, effort, max(simple_profits))
-    found = [_climb(padded, start.incentives, slopes, effort, start) for start in starts]
-    close = 0.98 * max(solution.profit for solution in found)
-    found += [
-        _climb(padded, menu, slopes, effort)
-        for menu, profit in zip(simple, simple_profits, strict=True)
-        if coupled and profit > close
-    ]
-    menus = [zeros, *(solution.incentives for solution in found), *simple]
+    best_simple = max((_scored(padded, menu) for menu in simple), key=_profit)
+    starts, repaired_best, multipliers = _descend(padded, slopes, effort, best_simple)
+    found = [best_on_trees(padded, start.parents, start.incentives, [_FIRST_BLUR]) for start in starts]
+    found = sorted([*found, repaired_best], key=_profit)[-effort.starts :]
+    menus = [zeros, *(_climb(padded, start, slopes, effort).incentives for start in found), *simple]
     return Search(max(menus, key=lambda menu: profit_of(problem, menu)), multipliers, typical)
 
 
@@ -89,7 +83,7 @@ def _affordable(problem: Problem, effort: Effort) -> Effort:
     return replace(
         effort,
         steps=max(3, round(effort.steps / thinning)),
-        reshapes=round(effort.reshapes / thinning**0.5),
+        reshapes=max(1, round(effort.reshapes / thinning**0.5)),
         bound_slopes=max(48, round(effort.bound_slopes / thinning)),
     )
 
@@ -101,13 +95,19 @@ def _typical_slope(paper: Problem) -> float:
     return float((paper.values[:, 1:] / paper.risk[:, 1:]).max())
 
 
-def _descend(problem: Problem, slopes: Floats, effort: Effort, target: float) -> tuple[list[Relaxed], Floats]:
-    """Lowers the relaxation's value. Returns its lowest point in each stretch, and the best multipliers."""
+def _descend(
+    problem: Problem, slopes: Floats, effort: Effort, best: Solution
+) -> tuple[list[Relaxed], Solution, Floats]:
+    """Lowers the relaxation's value, given the best menu so far.
+
+    Returns the lowest point of each stretch, the best menu after repairing those on the way, and the best
+    multipliers. Under a prior with several peaks, the lowest point can be far from any good menu.
+    """
     row_weight = problem.weights.sum(axis=1)
     # A cap between busy rows is worth more than one between quiet rows, so its multiplier moves faster.
     pace = np.minimum(row_weight, np.append(row_weight[0], row_weight[:-1]))[:, None] ** 0.6
     multipliers = best_multipliers = direction = np.zeros_like(problem.values)
-    lowest = np.inf
+    lowest, target = np.inf, best.profit
     stretches: dict[int, Relaxed] = {}
     for step in range(effort.steps):
         relaxed = relax(problem, multipliers, slopes)
@@ -116,6 +116,11 @@ def _descend(problem: Problem, slopes: Floats, effort: Effort, target: float) ->
             stretches[stretch] = relaxed
         if relaxed.value < lowest:
             lowest, best_multipliers = relaxed.value, multipliers
+        if not isinstance(problem.prior, Uniform):
+            repairs = (
+                _scored(problem, fix(problem, relaxed.incentives), multipliers) for fix in (repaired, raised)
+            )
+            best = max(best, *repairs, key=_profit)
         excess = excess_over_caps(problem, relaxed.incentives)
         excess[(excess < 0) & (multipliers <= 0)] = 0.0
         size = float((pace * excess**2).sum())
@@ -125,20 +130,26 @@ def _descend(problem: Problem, slopes: Floats, effort: Effort, target: float) ->
         gap = max(relaxed.value - target, 0.02 * abs(relaxed.value))
         length = 1.5 * effort.last_step ** ((step + 1) / effort.steps) * gap / size
         multipliers = admissible(problem, multipliers + length * pace * direction)
-    return list(stretches.values()), best_multipliers
+    return list(stretches.values()), best, best_multipliers
 
 
-def _climb(
-    problem: Problem, menu: Floats, slopes: Floats, effort: Effort, relaxed: Relaxed | None = None
-) -> Solution:
-    parents = hull_parents(menu, problem.risk) if relaxed is None else relaxed.parents
-    best = latest = best_on_trees(problem, parents, menu, effort.models)
-    for _ in range(effort.reshapes):
-        if not latest.multipliers.any():
-            break
+def _climb(problem: Problem, start: Solution, slopes: Floats, effort: Effort) -> Solution:
+    is_exact = isinstance(problem.prior, Uniform)  # a QP is then the problem itself, not a model of it
+    best = start
+    for blur in np.geomspace(_FIRST_BLUR / 2, 0.02, effort.reshapes * (1 if is_exact else 2)):
         # A QP's optimum has many equal slopes, so it fits many trees. A nudge picks one that leads further.
-        towards = relax(problem, admissible(problem, latest.multipliers), slopes).incentives
-        nudged = latest.incentives + _NUDGE * (towards - latest.incentives)
-        latest = best_on_trees(problem, hull_parents(nudged, problem.risk), nudged, effort.models)
-        best = max(best, latest, key=lambda solution: solution.profit)
+        towards = relax(problem, admissible(problem, best.multipliers), slopes).incentives
+        nudged = best.incentives + _NUDGE * (towards - best.incentives)
+        found = best_on_trees(problem, hull_parents(nudged, problem.risk), nudged, [blur])
+        best = best_between(problem, best, found)
     return best
+
+
+def _scored(problem: Problem, menu: Floats, multipliers: Floats | None = None) -> Solution:
+    return Solution(
+        menu, profit_of(problem, menu), np.zeros_like(menu) if multipliers is None else multipliers
+    )
+
+
+def _profit(solution: Solution) -> float:
+    return solution.profit

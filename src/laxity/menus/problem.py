@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from laxity.customers.priors import Prior
 from laxity.errors import InputError
-from laxity.timeline import Floats
+from laxity.timeline import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,14 @@ class Problem:
         return np.minimum.accumulate(cap[::-1])[
             ::-1
         ]  # our menus never fall, so a later cap binds earlier modes
+
+    @cached_property
+    def capped(self) -> Bools:
+        """Which entries diminishing payoffs put a cap on."""
+        capped = np.zeros(self.values.shape, dtype=bool)
+        capped[0, 1:] = np.isfinite(self.first_cap[1:])
+        capped[1:, 1:-1] = self.diminishing
+        return capped
 
 
 def checked_problem(

@@ -5,6 +5,7 @@ of the slopes is linear in the incentives. A uniform F makes that a concave QP; 
 Any other F is climbed through a series of quadratic models.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from laxity.menus.evaluation import along_edges, profit_of, weight_below
 from laxity.menus.problem import Problem
 from laxity.timeline import Floats, Ints
 
-_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
+_STEP_LENGTHS = (0.5, 0.2)
 _SETTLED = 1e-6  # relative gain at which climbing stops
 
 
@@ -29,24 +30,28 @@ class Solution:
     multipliers: Floats  # what one more unit of each entry's cap would earn
 
 
-def best_on_trees(problem: Problem, parents: Ints, start: Floats, models: int) -> Solution:
-    """`start` has these trees but may break the caps. At most `models` QPs are solved."""
+def best_on_trees(problem: Problem, parents: Ints, start: Floats, blurs: Sequence[float]) -> Solution:
+    """`start` has these trees but may break the caps. Unless F is uniform, one QP is solved for each blur."""
     program = _TreeProgram(problem, parents, start)
     if isinstance(problem.prior, Uniform):
         return program.solve(*program.uniform_model(problem.prior))
-    blur = 0.25
-    best = program.solve(*program.local_model(start, blur))
-    for _ in range(models - 1):
-        target = program.solve(*program.local_model(best.incentives, blur))
-        trials = [best.incentives + step * (target.incentives - best.incentives) for step in _STEP_LENGTHS]
-        profits = [profit_of(problem, trial) for trial in trials]
-        winner, gain = int(np.argmax(profits)), max(profits) - best.profit
-        if gain > 0:
-            best = Solution(repaired(problem, trials[winner]), profits[winner], target.multipliers)
-        if gain <= _SETTLED * abs(best.profit) and blur < 0.01:
+    best = program.solve(*program.local_model(start, blurs[0]))
+    for blur in blurs[1:]:
+        before = best.profit
+        best = best_between(problem, best, program.solve(*program.local_model(best.incentives, blur)))
+        if best.profit - before <= _SETTLED * abs(before) and blur < 0.01:
             break
-        blur /= 2
     return best
+
+
+def best_between(problem: Problem, here: Solution, there: Solution) -> Solution:
+    """A line search. Whatever constraints both ends keep, so does every menu between them."""
+    best = max(here, there, key=lambda solution: solution.profit)
+    for step in _STEP_LENGTHS:
+        trial = repaired(problem, here.incentives + step * (there.incentives - here.incentives))
+        if (profit := profit_of(problem, trial)) > best.profit:
+            best = Solution(trial, profit, there.multipliers)
+    return Solution(best.incentives, best.profit, there.multipliers)
 
 
 class _TreeProgram:
@@ -106,15 +111,10 @@ class _TreeProgram:
         check_menu(problem, incentives, concave=False)
         incentives = repaired(problem, np.where(incentives > 1e-7 * self.money_unit, incentives, 0.0))
         multipliers = np.zeros(problem.values.shape)
-        capped = self._capped()
-        multipliers[:, 1:][capped] = duals[len(duals) - capped.sum() :] * profit_unit / self.money_unit
+        multipliers[problem.capped] = (
+            duals[len(duals) - problem.capped.sum() :] * profit_unit / self.money_unit
+        )
         return Solution(incentives, profit_of(problem, incentives), multipliers)
-
-    def _capped(self) -> np.ndarray:
-        capped = np.zeros(self.unknown.shape, dtype=bool)
-        capped[0] = np.isfinite(self.problem.first_cap[1:])
-        capped[1:, :-1] = self.problem.diminishing
-        return capped
 
     def _constraints(self) -> tuple[sparse.csc_matrix, Floats]:
         """Rows G and limits h of G·I ≤ h, the caps last."""
@@ -132,7 +132,7 @@ class _TreeProgram:
         # A limit far above every useful slope would only spoil the scaling.
         top = min(self.steepest, 10 * float(np.abs(self.worth).max()) + self.slope_unit) / self.slope_unit
 
-        capped = self._capped()
+        capped = self.problem.capped[:, 1:]
         identity = sparse.identity(unknown.size, format="csr")
         later = unknown[1:][capped[1:]]
         blocks = [
@@ -153,13 +153,14 @@ def _minimise(
     status = None
     # PIQP reads out of bounds if a column's row indices are not sorted.
     hessian, constraints = sparse.csc_matrix(hessian).sorted_indices(), constraints.sorted_indices()
-    # The condensed system is the faster; the full one, refined, is the more robust.
+    # The condensed system, on our own scaling, is the faster; the full one, refined, is the more robust.
     for careful in (False, True):
         solver = piqp.SparseSolver()
         solver.settings.kkt_solver = (
             piqp.KKTSolver.sparse_ldlt if careful else piqp.KKTSolver.sparse_ldlt_ineq_cond
         )
         solver.settings.iterative_refinement_always_enabled = careful
+        solver.settings.preconditioner_iter = 10 if careful else 0
         solver.setup(hessian, cost, None, None, constraints, None, limits)
         status = solver.solve()
         if status == piqp.PIQP_SOLVED:

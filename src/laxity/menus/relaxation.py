@@ -59,7 +59,7 @@ def admissible(problem: Problem, multipliers: Floats) -> Floats:
     That holds when the rewards on modes m..M sum to no more than their weights, for every m. Slopes past the
     prior's last bend then add nothing, so a finite grid covers all menus.
     """
-    tails = _tail_sums(np.maximum(multipliers, 0.0))
+    tails = _tail_sums(np.maximum(multipliers, 0.0) * problem.capped)
     room = _tail_sums(problem.weights)
     for row in range(1, problem.rows):
         allowed = np.minimum(tails[row, 1:-1], room[row - 1, 2:] + tails[row - 1, 2:])

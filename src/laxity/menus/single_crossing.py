@@ -11,7 +11,7 @@ from laxity.menus.problem import Problem
 from laxity.menus.quadratic import Solution, best_on_trees
 from laxity.timeline import Floats
 
-_MODELS = 12
+_BLURS = [0.25 / 2**halvings for halvings in range(12)]
 
 
 def without_deadlines(problem: Problem) -> Problem:
@@ -39,9 +39,9 @@ def closed_form(problem: Problem) -> Floats:
     return incentives
 
 
-def single_crossing(problem: Problem, models: int = _MODELS) -> Solution:
+def single_crossing(problem: Problem) -> Solution:
     """`problem` has all its weight on the largest mode."""
     free = closed_form(problem)
     if excess_over_caps(problem, free).max() <= 0:
         return Solution(free, profit_of(problem, free), np.zeros_like(free))
-    return best_on_trees(problem, chain_parents(free.shape), free, models)
+    return best_on_trees(problem, chain_parents(free.shape), free, _BLURS)

@@ -126,6 +126,9 @@ def _explained(fault: ErrorDetails) -> str:
     if kind.startswith("union_tag"):
         tag = context["discriminator"].strip("'")
         choices = ", ".join(f'"{name}"' for name, variant in _VARIANTS.items() if tag in variant.model_fields)
+        close = difflib.get_close_matches(tag, [str(key) for key in fault["input"]], n=1)
+        if close and close != [tag]:
+            return f"{path}.{close[0]} is not a known key. Did you mean {tag}?"
         cause = f"is {context['tag'][:60]!r}, which is not known" if "tag" in context else "is missing"
         return f"{path}.{tag} {cause}. Choose one of {choices}."
     cause = {
@@ -134,6 +137,7 @@ def _explained(fault: ErrorDetails) -> str:
         "model_type": "must be a table",
         "model_attributes_type": "must be a table",
         "string_pattern_mismatch": "does not have the right form",
+        "less_than_equal": f"must be at most {context.get('le')}",
         "too_short": "is empty",
         "too_long": f"may have {context.get('max_length')} entries at most",
         "greater_than_equal": "must be above 0"

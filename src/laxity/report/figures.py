@@ -12,7 +12,13 @@ _GRID = "#e6e9ed"
 
 
 def figure(traces: list[Figure], x: Figure, y: Figure, **layout: Any) -> Figure:
-    axis = {"gridcolor": _GRID, "zerolinecolor": "#c3c9d0", "automargin": True, "fixedrange": True}
+    axis = {
+        "gridcolor": _GRID,
+        "zerolinecolor": "#c3c9d0",
+        "automargin": True,
+        "fixedrange": True,
+        "ticklabelstandoff": 5,
+    }
     return {
         "data": traces,
         "layout": {

@@ -38,6 +38,7 @@ def _backtest_context(result: Backtest) -> dict[str, Any]:
         "currency": summary["currency"],
         "days": (dt.date.fromisoformat(summary["to"]) - dt.date.fromisoformat(summary["from"])).days + 1,
         "menu_day": day,
+        "redesigned_at": result.program.prices_known_at,
         "menu_clusters": {name: sessions[name] for name in maps},
         "cluster_count": len(sessions),
         "charts": charts,

@@ -15,12 +15,12 @@ def payoff_chart(study: Study) -> Figure:
         "deadline_aware": (BLUE, "solid"),
         "estimator_7_days": (GREEN, "solid"),
     }
-    traces = []
+    traces, dots = [], {"mode": "lines+markers", "marker": {"size": 3}}
     for scheme, (colour, dash) in styles.items():
         rows = study.by_arrival[study.by_arrival["scheme"] == scheme]
         payoff = rows["aggregator_profit"] / rows["arrivals"].where(rows["arrivals"] > 0)
-        traces.append(line(STUDY_SCHEMES[scheme], rows["hour"], payoff, colour, dash=dash))
-    return figure(traces, clock_axis("Time of plug-in"), titled("Aggregator payoff per arrival (USD)"))
+        traces.append(line(STUDY_SCHEMES[scheme], rows["hour"], payoff, colour, dash=dash) | dots)
+    return figure(traces, clock_axis("Time of plug-in"), titled("Payoff per arrival (USD)"))
 
 
 def welfare_chart(study: Study) -> Figure:
@@ -37,4 +37,4 @@ def welfare_chart(study: Study) -> Figure:
         total("Estimator, 7 days: consumers", "estimator_7_days", consumers, GREEN, dash="dot"),
         total("Deadline-aware: with the aggregator", "deadline_aware", both, BLUE, dash="dash"),
     ]
-    return figure(traces, clock_axis("Time of plug-in"), titled("Savings of that half-hour's arrivals (USD)"))
+    return figure(traces, clock_axis("Time of plug-in"), titled("Total savings (USD)"))

@@ -69,7 +69,8 @@ def run_study(
         report(next(steps), _SEARCH_RUNS + 2)
         return {day: _score(people, menus, seed) for day, menus in learned.items()}
 
-    plain = [learn(PlainSearch(), _SEARCH_DAYS, run) for run in range(_SEARCH_RUNS)]
+    first_trials = np.random.default_rng([seed, 3])
+    plain = [learn(PlainSearch.starting(first_trials), _SEARCH_DAYS, run) for run in range(_SEARCH_RUNS)]
     profits = {days: [float(run[days]["aggregator_profit"].sum()) for run in plain] for days in _SEARCH_DAYS}
     outcomes = {
         "single_crossing": _score(
@@ -104,7 +105,7 @@ def run_study(
         "fitted_gamma_max": people.fitted_prior.maximum,
         "totals": totals.to_dict("index"),
         "claims": judge(totals, people.fitted_prior.maximum, profits),
-        "note": "The paper's own sessions are not public; these come from the log given.",
+        "note": f"The paper's own sessions are not public, so others stand in for them. {describe(log)[0]}.",
         "data": {"prices": describe(price_table), "sessions": describe(log)},
     }
     return Study(summary, by_arrival)

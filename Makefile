@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo install test lint installed-demo
+
+demo: install
+	$(BIN)/laxity demo
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The last commit as users get it, outside the checkout: from a built wheel, and from a git URL.
+installed-demo: $(VENV)/.installed-dev
+	set -e; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
+	git clone --quiet . "$$work/source"; \
+	$(BIN)/python -m build --wheel --no-isolation --outdir "$$work" "$$work/source" >/dev/null; \
+	for package in "$$work"/*.whl "git+file://$$work/source"; do \
+	  $(PYTHON) -m venv --clear "$$work/env"; \
+	  "$$work/env/bin/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt "$$package"; \
+	  (cd "$$work" && rm -rf laxity-demo && env/bin/laxity demo && test -s laxity-demo/report.html); \
+	done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("Laxity needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,105 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from made_up import PRIORS, random_risk, random_values
+from references import assert_keeps_constraints, row_profits
+
+import laxity
+from laxity.menus.problem import checked_problem
+from laxity.menus.relaxation import relax, slope_grid, upper_bound
+
+seeds, priors = st.integers(0, 10**6), st.sampled_from(PRIORS)
+
+
+def random_weights(rng, shape):
+    return rng.random(shape) ** 3 * (rng.random(shape) < 0.8)
+
+
+def every_row(top, modes, steps):
+    """Every row on a grid of pay; the offsets keep three points from ever lying on one line."""
+    levels = [
+        np.append(0, np.linspace(0, top, steps)[1:] * (1 + 1e-7 * np.sqrt(m + 2))) for m in range(modes)
+    ]
+    return np.array([(0, *row) for row in product(*levels)])
+
+
+@given(seeds, priors)
+def test_one_row_matches_exhaustive_search(seed, prior):
+    rng = np.random.default_rng(seed)
+    values, risk, weights = np.append(0, rng.uniform(0, 0.08, 3)), random_risk(rng, 3), random_weights(rng, 4)
+    searched = row_profits(every_row(values.max(), 3, 36), values, prior, risk, weights).max()
+    menu = laxity.design_menu([values], prior, risk, [weights])
+    assert searched * (1 - 1e-4) <= menu.expected_profit <= menu.upper_bound
+    assert searched <= menu.upper_bound <= menu.expected_profit * 1.02 + 1e-9
+
+
+@given(seeds, priors)
+def test_the_bound_is_above_every_pair_of_rows_whatever_the_multipliers_and_the_grid(seed, prior):
+    rng = np.random.default_rng(seed)
+    values = np.column_stack([np.zeros(2), rng.uniform(0, 0.08, (2, 2)) * [[rng.random()], [1]]])
+    risk, weights, rows = random_risk(rng, 2), random_weights(rng, (2, 3)), every_row(0.1, 2, 30)
+    first, second = (row_profits(rows, values[t], prior, risk, weights[t]) for t in range(2))
+    searched = (first[:, None] + second)[rows[None, :, 1] <= rows[:, None, 2]].max()
+
+    assert laxity.design_menu(values, prior, risk, weights).upper_bound >= searched
+    problem, multipliers = checked_problem(values, prior, risk, weights), rng.exponential(0.3, (2, 3))
+    assert upper_bound(problem, multipliers, slope_grid(problem, 0.01, 4)) >= searched
+
+
+@given(seeds, priors)
+def test_the_recurrence_reports_the_profit_of_the_rows_that_it_returns(seed, prior):
+    rng = np.random.default_rng(seed)
+    values, risk, weights = (
+        random_values(rng, 3, 9) + 0.001 * np.arange(10),
+        random_risk(rng, 9),
+        rng.random((3, 10)),
+    )
+    problem = checked_problem(values, prior, risk, weights)
+    relaxed = relax(problem, np.zeros((3, 10)), slope_grid(problem, 0.01, 20))
+    assert relaxed.value == pytest.approx(
+        laxity.expected_profit(relaxed.incentives, values, prior, risk, weights)
+    )
+
+
+@settings(max_examples=60)
+@given(seeds, priors, st.sampled_from(["quick", "normal"]), st.booleans())
+def test_a_menu_keeps_its_caps_beats_the_simple_ones_and_stays_under_its_bound(
+    seed, prior, effort, diminishing
+):
+    rng = np.random.default_rng(seed)
+    values, risk, weights = random_values(rng, 10, 6), random_risk(rng, 6), random_weights(rng, (10, 7))
+    weights[rng.integers(10)] = 0
+    previous = [None, np.zeros(7), 0.004 * risk][seed % 3] if diminishing else None
+    menu = laxity.design_menu(values, prior, risk, weights, diminishing, previous=previous, effort=effort)
+    assert_keeps_constraints(menu.incentives, diminishing=diminishing, previous=previous)
+    assert menu.incentives.max() <= 10 * values.max()
+
+    rivals = [laxity.design_menu(values, prior, risk, None, diminishing, previous=previous).incentives]
+    for share in rng.random(8):
+        rival, cap = share * values, np.full(7, np.inf) if previous is None else previous
+        for row in rival if diminishing else []:
+            row[1:-1], cap = np.minimum(row[1:-1], cap[2:]), row
+        rivals.append(rival)
+    best_rival = max(laxity.expected_profit(rival, values, prior, risk, weights) for rival in rivals)
+    assert best_rival * (1 - 1e-6) <= menu.expected_profit <= menu.upper_bound
+
+
+@pytest.mark.parametrize(("values", "weights"), [(np.zeros((3, 4)), np.ones((3, 4))), ([[0, 1]], [[0, 0]])])
+def test_nothing_is_paid_when_nothing_can_be_earned(values, weights):
+    menu = laxity.design_menu(values, laxity.Uniform(1), deadlines=weights)
+    assert not menu.incentives.any()
+    assert menu.expected_profit == menu.upper_bound == 0
+
+
+def test_more_effort_closes_the_gap_to_the_bound():
+    rng = np.random.default_rng(5)
+    values, weights = random_values(rng, 24, 10), rng.random((24, 11))
+    quick, thorough = (
+        laxity.design_menu(values, laxity.Uniform(0.07), deadlines=weights, effort=e)
+        for e in ("quick", "thorough")
+    )
+    assert quick.expected_profit <= thorough.expected_profit <= thorough.upper_bound <= quick.upper_bound
+    assert thorough.expected_profit >= 0.96 * thorough.upper_bound
