@@ -61,6 +61,22 @@ def test_menus_keep_their_constraints(seed, prior, scale):
     assert -1e-9 * scale <= menu.expected_profit <= menu.upper_bound
 
 
+@given(
+    seeds,
+    st.sampled_from(PRIORS),
+    st.sampled_from([0, 1e-9, 1e-5]),
+    st.sampled_from([0.2, 1, 4]),
+    st.booleans(),
+)
+def test_caps_near_zero_price_spikes_and_steep_shapes_still_solve(seed, prior, cap, exponent, aware):
+    rng = np.random.default_rng(seed)
+    values = random_values(rng, 25, 12) * np.where(rng.random((25, 1)) < 0.1, 300, 1)
+    previous, weights = cap * np.sort(rng.random(13)), rng.random((25, 13)) ** 8 if aware else None
+    menu = laxity.design_menu(values, prior, np.arange(13) ** exponent, weights, previous=previous)
+    assert_keeps_constraints(menu.incentives, previous=previous)
+    assert 0 <= menu.expected_profit <= menu.upper_bound
+
+
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_the_unit_of_money_does_not_matter(scale):
     values = random_values(np.random.default_rng(1), 20, 10)
@@ -108,7 +124,7 @@ def test_a_solver_that_gives_up_is_an_error(monkeypatch):
     ],
 )
 def test_a_wrong_answer_from_the_solver_is_an_error(monkeypatch, answer, broken):
-    monkeypatch.setattr(quadratic, "_minimise", lambda *problem: (np.array(answer, float), np.zeros(9)))
+    monkeypatch.setattr(quadratic, "minimise", lambda *problem: (np.array(answer, float), np.zeros(9)))
     with pytest.raises(laxity.SolverError, match=broken):
         laxity.design_menu([[0, 0, 0], [0, 1, 1]], laxity.Uniform(5))
 

@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import piqp
 from scipy import sparse
 
 from laxity.customers.priors import Uniform
-from laxity.errors import SolverError
 from laxity.menus.constraints import check_menu, repaired
 from laxity.menus.evaluation import along_edges, profit_of, weight_below
 from laxity.menus.problem import Problem
+from laxity.menus.solver import minimise
 from laxity.timeline import Floats, Ints
 
 _STEP_LENGTHS = (0.5, 0.2)
@@ -104,7 +103,8 @@ class _TreeProgram:
             self.slopes.T @ sparse.diags(curvature.ravel() * self.slope_unit**2 / profit_unit) @ self.slopes
         )
         cost = -(self.slopes.T @ linear.ravel()) * self.slope_unit / profit_unit
-        unknowns, duals = _minimise(hessian, cost, self.constraints, self.limits)
+        sizes = np.minimum(_most_payable(problem, self.parents).ravel() / self.money_unit, 1.0)
+        unknowns, duals = minimise(hessian, cost, self.constraints, self.limits, sizes)
 
         incentives = np.zeros(problem.values.shape)
         incentives[:, 1:] = unknowns.reshape(self.unknown.shape) * self.money_unit
@@ -146,26 +146,16 @@ class _TreeProgram:
         return sparse.csc_matrix(sparse.vstack([rows for rows, _ in blocks])), limits
 
 
-def _minimise(
-    hessian: sparse.spmatrix, cost: Floats, constraints: sparse.csc_matrix, limits: Floats
-) -> tuple[Floats, Floats]:
-    """The x that minimises x·H·x/2 + cost·x subject to G·x ≤ h, and the constraints' multipliers."""
-    status = None
-    # PIQP reads out of bounds if a column's row indices are not sorted.
-    hessian, constraints = sparse.csc_matrix(hessian).sorted_indices(), constraints.sorted_indices()
-    # The condensed system, on our own scaling, is the faster; the full one, refined, is the more robust.
-    for careful in (False, True):
-        solver = piqp.SparseSolver()
-        solver.settings.kkt_solver = (
-            piqp.KKTSolver.sparse_ldlt if careful else piqp.KKTSolver.sparse_ldlt_ineq_cond
-        )
-        solver.settings.iterative_refinement_always_enabled = careful
-        solver.settings.preconditioner_iter = 10 if careful else 0
-        solver.setup(hessian, cost, None, None, constraints, None, limits)
-        status = solver.solve()
-        if status == piqp.PIQP_SOLVED:
-            return np.array(solver.result.x), np.maximum(solver.result.z_u, 0.0)
-    raise SolverError(
-        f"The solver stopped without an answer ({status}). No menu is returned. "
-        "Check that prices and the prior are in the same currency, or use longer epochs."
-    )
+def _most_payable(problem: Problem, parents: Ints) -> Floats:
+    """How high the previous menu lets each entry be, given that no slope exceeds its parent's."""
+    most, cap = np.full(problem.values.shape, np.inf), problem.first_cap.tolist()
+    for row in range(problem.rows):
+        if np.isinf(cap).all():
+            break
+        risk = problem.risk[row].tolist()
+        for mode, parent in enumerate(parents[row].tolist()):
+            if parent:
+                cap[mode] = min(cap[mode], cap[parent] * risk[mode] / risk[parent])
+        most[row] = np.minimum.accumulate(cap[::-1])[::-1]
+        cap = [np.inf, *most[row, 2:].tolist(), np.inf]
+    return most[:, 1:]

@@ -44,4 +44,5 @@ def single_crossing(problem: Problem) -> Solution:
     free = closed_form(problem)
     if excess_over_caps(problem, free).max() <= 0:
         return Solution(free, profit_of(problem, free), np.zeros_like(free))
-    return best_on_trees(problem, chain_parents(free.shape), free, _BLURS)
+    found = best_on_trees(problem, chain_parents(free.shape), free, _BLURS)
+    return found if found.profit > 0 else replace(found, incentives=np.zeros_like(free), profit=0.0)
