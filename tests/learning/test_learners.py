@@ -21,7 +21,7 @@ from laxity.menus.problem import checked_problem
 COSTS = np.lib.stride_tricks.sliding_window_view(0.2 * np.cos(np.arange(18) * np.pi / 6), 7)
 VALUES, RISK, CLOCK = COSTS[:, :1] - np.minimum.accumulate(COSTS, axis=1), np.arange(7.0), np.arange(12) / 12
 TWO_PEAKS = laxity.Histogram([0.002, 0.005, 0.03, 0.05], [2, 0, 3])
-design = partial(menu_to_post, design="deadline-aware", effort="quick")
+design = partial(menu_to_post, design="deadline-aware", effort="normal")
 
 
 def problem_for(prior):

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from laxity.customers.priors import Histogram, LogNormal, Prior
+from laxity.customers.priors import Histogram, Prior
 from laxity.learning.evidence import interval_counts
 from laxity.learning.learner import Choices, Design, Learner
 from laxity.menus.problem import Problem
@@ -22,9 +22,12 @@ from laxity.timeline import Floats
 HALF_LIFE_DAYS = 14.0
 
 _BINS_PER_DOUBLING = 5
-_DOUBLINGS = 7  # each way from the assumed median
+_DOUBLINGS = 9  # each way from the assumed median
 _MARKS_PER_BIN = 3
 _EXPLORATION = 0.5  # of the estimate's own uncertainty
+_HOPE = 0.5  # the share of customers beyond all offers so far that a trial supposes to be within reach
+_REACH_BINS = 2 * _BINS_PER_DOUBLING
+_TESTED = 5.0  # customers whose answers must turn on a slope, or a steeper one, for it to count as tried
 _NEGLIGIBLE = 1e-4  # customers; a forgotten count below it is dropped
 
 
@@ -49,10 +52,9 @@ class Estimator(Learner):
     def assuming(cls, prior: Prior, half_life_days: float = HALF_LIFE_DAYS) -> Self:
         median = float(prior.quantile(0.5))
         edges = median * _relative_edges()
-        # Half of the belief is spread widely, so that no γ is ruled out by a wrong assumption.
-        below = (prior.cdf(edges) + LogNormal(median, 2.0).cdf(edges)) / 2
-        weights = np.diff(below)
-        weights[[0, -1]] += 0.005, 0.02
+        # Half of the belief is spread evenly over the bins, so that no γ is ruled out by a wrong assumption.
+        weights = (np.diff(prior.cdf(edges)) + 1 / (len(edges) - 1)) / 2
+        weights[-1] += 0.02
         fine = np.linspace(edges[1:-1], edges[2:], _MARKS_PER_BIN, endpoint=False).T.ravel()
         marks = np.concatenate([[0.0], fine, edges[-1:]])
         return cls(edges, np.log(weights), marks, np.zeros((len(marks), len(marks))), half_life_days)
@@ -75,7 +77,7 @@ class Estimator(Learner):
 
     def after(self, choices: Choices, days: float, rng: np.random.Generator) -> Self:
         updated = self.aged(days).including(choices)
-        return replace(updated, trial=updated.plausible(rng, _EXPLORATION))
+        return replace(updated, trial=updated._hopeful(updated.plausible(rng, _EXPLORATION)))
 
     def aged(self, days: float) -> Self:
         counts = self.counts * 0.5 ** (days / self.half_life_days)
@@ -89,6 +91,18 @@ class Estimator(Learner):
             below = updated.estimate.cdf(self.marks) if unknown_deadlines else np.zeros(len(self.marks))
             updated = replace(self, counts=self.counts + interval_counts(choices, self.marks, below, weights))
         return updated
+
+    def _hopeful(self, prior: Histogram) -> Histogram:
+        """Paying too little shows nothing of those who ask more, so a trial supposes that they ask little more."""
+        turning = (self.counts.sum(axis=0) + self.counts.sum(axis=1))[:-1]
+        tried = self.marks[:-1][np.cumsum(turning[::-1])[::-1] >= _TESTED]
+        first = int(np.searchsorted(self.edges, tried.max(initial=0.0)))
+        weights, reach = np.array(prior.weights), slice(first, first + _REACH_BINS)
+        if reach.stop < len(weights):
+            moved = _HOPE * weights[reach.stop :].sum()
+            weights[reach.stop :] *= 1 - _HOPE
+            weights[reach] += moved / _REACH_BINS
+        return Histogram(self.edges, weights)
 
     @cached_property
     def _data(self) -> tuple[Floats, Floats]:

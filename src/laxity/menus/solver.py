@@ -20,7 +20,7 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 
 
 def minimise(
-    hessian: sparse.spmatrix, cost: Floats, constraints: sparse.spmatrix, limits: Floats, sizes: Floats
+    hessian: sparse.csc_matrix, cost: Floats, constraints: sparse.csc_matrix, limits: Floats, sizes: Floats
 ) -> tuple[Floats, Floats]:
     """The x that minimises x·H·x/2 + cost·x subject to G·x ≤ h, and the constraints' multipliers.
 
