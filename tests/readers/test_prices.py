@@ -390,3 +390,9 @@ def test_a_download_that_broke_off_in_a_row_is_refused(save):
 def test_a_year_of_local_time(save, zone):
     rows = slots("2026-01-01", zone, 365, 30)
     assert_prices(read_prices(save(local_lines(rows)), tz=zone), rows)
+
+
+def test_a_total_of_the_hour_numbers_does_not_turn_them_into_clock_times(save):
+    rows = slots("2026-01-14", days=3)
+    lines = ["Date,Hour Ending,price_per_mwh", *(f"{s.start:%Y-%m-%d},{s.number},{s.price}" for s in rows)]
+    assert_prices(read_prices(save([*lines, "Total,900,5000"]), tz="UTC"), rows)

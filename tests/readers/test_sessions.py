@@ -299,3 +299,11 @@ def test_an_offset_that_its_zone_column_contradicts_draws_a_warning(save):
     rows = ["Start,Start Time Zone,End,kWh", "2026/07/14 10:00:00+00,MDT,2026/07/14 12:00:00+00,5"]
     table = read_sessions(save(rows))
     assert table["plug_in"][0] == utc("2026-07-14 10:00") and warned(table, "'MDT'")
+
+
+def test_logs_with_and_without_vehicles_are_merged_in_order(save):
+    header, *rows = lines()
+    paths = [save([f"{header},vehicle", f"{rows[2]},c", f"{rows[0]},a"], "a"), save([header, rows[1]], "b")]
+    table = read_sessions(paths, tz="Europe/Oslo")
+    assert_stays(table)
+    assert list(table["vehicle_id"].fillna("none")) == ["a", "none", "c"]

@@ -75,7 +75,7 @@ def _numeric_clocks(table: Table) -> Table:
             numbers = pd.to_numeric(table.text(header).str.replace(",", "."), errors="coerce").dropna()
             if numbers.between(0, 1).all() and (numbers % 1).any():
                 minutes = (numbers * 1440).round()
-            elif 300 < numbers.max() <= 2400 and numbers.min() >= 0 and (numbers % 100 < 60).all():
+            elif numbers.median() > 300 and numbers.between(0, 2400).all() and (numbers % 100 < 60).all():
                 minutes = numbers // 100 * 60 + numbers % 100
             else:
                 continue

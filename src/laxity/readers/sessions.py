@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from laxity.errors import InputError
+from laxity.readers import limits
 from laxity.readers import session_amounts as amounts
 from laxity.readers.account import Account, earlier_account, is_untouched
 from laxity.readers.dates import (
@@ -23,7 +24,7 @@ from laxity.readers.table import Table
 from laxity.readers.walls import as_duration, utc_column
 from laxity.readers.words import MISSING, counted, has, listed
 from laxity.readers.zones import given_clock
-from laxity.timeline import Bools, Floats
+from laxity.timeline import Bools, Floats, Ints
 
 COLUMNS = ["plug_in", "plug_out", "energy_kwh", "power_kw", "vehicle_id"]
 MAX_STAY_HOURS = 366 * 24
@@ -78,7 +79,7 @@ def read_sessions(
     )
     account = Account("Sessions")
     pieces = read_each_layout(read_tables(source, account), lambda t: _read_log(t, options, account), account)
-    frame = pd.concat(pieces, ignore_index=True).sort_values("plug_in", kind="stable", ignore_index=True)
+    frame = _by_plug_in(pd.concat(pieces, ignore_index=True))
     reasons = listed(f"{rows:,} {reason}" for reason, rows in account.dropped.items())
     if frame.empty:
         remedy = account.cautions or ["A session needs a start, a later end and energy above zero."]
@@ -92,6 +93,23 @@ def read_sessions(
         account.carry_on(earlier)
     account.attach(frame)
     return frame
+
+
+def _by_plug_in(frame: pd.DataFrame) -> pd.DataFrame:
+    """A stable sort. Packing the row number beside the time allows NumPy's much quicker plain sort."""
+    seconds, fraction = np.divmod(_microseconds(frame["plug_in"]), 10**6)
+    if fraction.any():
+        order = np.argsort(seconds * 10**6 + fraction, kind="stable")
+    else:
+        order = np.sort(seconds * limits.MAX_ROWS + np.arange(len(frame))) % limits.MAX_ROWS
+    frame = frame.take(order).reset_index(drop=True)
+    vehicles = pd.Categorical(frame["vehicle_id"])
+    names = vehicles.categories.astype("str").array
+    return frame.assign(vehicle_id=pd.Series(names.take(vehicles.codes, allow_fill=True)))
+
+
+def _microseconds(times: "pd.Series[pd.Timestamp]") -> Ints:
+    return times.to_numpy("M8[us]").view(np.int64)
 
 
 def _read_log(table: Table, options: _Options, account: Account) -> pd.DataFrame:
@@ -177,11 +195,13 @@ def _power(
     return np.where((power > 0) & (power <= amounts.MAX_POWER_KW), power, np.nan)
 
 
-def _vehicles(table: Table, header: str | None) -> "pd.Series[str]":
+def _vehicles(table: Table, header: str | None) -> "pd.Categorical[str]":
     if header is None:
-        return pd.Series(np.nan, index=range(len(table)), dtype="str")
-    names = table.text(header) if table.is_text(header) else table.text(header).str.removesuffix(".0")
-    return names.mask(names.str.lower().isin(MISSING | _NO_VEHICLE))
+        return pd.Categorical.from_codes(np.full(len(table), -1), pd.Index([], dtype="str"))
+    codes, names = pd.factorize(table.text(header))
+    names = names if table.is_text(header) else names.str.removesuffix(".0")
+    unknown = names.str.lower().isin(MISSING | _NO_VEHICLE)
+    return pd.Categorical.from_codes(np.where(unknown[codes], -1, codes), names)
 
 
 def _duplicates(
@@ -189,8 +209,10 @@ def _duplicates(
 ) -> Bools:
     """Rows that repeat an earlier one in every cell, as overlapping exports give."""
     repeats = np.zeros(len(table), bool)
-    suspects = usable & frame["plug_in"].duplicated(keep=False).to_numpy()
-    suspects[suspects] = frame.loc[suspects, COLUMNS[:3]].duplicated(keep=False).to_numpy()
+    # Only rows that share both times are compared in full. The product may overflow, as in any hash.
+    keys = _microseconds(frame["plug_in"]) * 1_000_003 + _microseconds(frame["plug_out"])
+    ordered = np.sort(keys)
+    suspects = usable & pd.Series(keys).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
     cells = table.cells[suspects]
     repeats[suspects] = cells.duplicated().to_numpy()
     if not repeats.any():

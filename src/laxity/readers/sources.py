@@ -57,6 +57,7 @@ def read_tables(source: Source, account: Account) -> list[Table]:
             origin = Origin(f"the {type(item).__name__}")
             account.files.append(origin.file)
             tables.append(from_pandas(item, origin))
+            opener.budget.spend(origin.file, rows=len(item))
         elif isinstance(item, str | os.PathLike):
             tables += opener.open_path(Path(item))
         else:
