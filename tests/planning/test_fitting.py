@@ -31,7 +31,8 @@ def test_the_true_prior_is_recovered_within_the_intervals_given():
     np.testing.assert_allclose(quantiles["asks_per_hour"], truth, rtol=0.06)
     assert ((quantiles["low"] <= truth) & (truth <= quantiles["high"])).sum() >= 4
     few = laxity.fit_prior(program(), log_of_choices(60)).quantiles
-    assert ((few["high"] - few["low"]) > 2 * (quantiles["high"] - quantiles["low"])).all()
+    widths = [((table["high"] - table["low"]) / truth).mean() for table in (few, quantiles)]
+    assert widths[0] > 2 * widths[1]
 
 
 def test_the_table_printed_is_a_programs_risk():

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 from scipy import special
+from threadpoolctl import ThreadpoolController
 
 from laxity.customers.priors import Histogram, Prior
 from laxity.learning.evidence import interval_counts
@@ -25,8 +26,6 @@ _BINS_PER_DOUBLING = 5
 _DOUBLINGS = 9  # each way from the assumed median
 _MARKS_PER_BIN = 3
 _EXPLORATION = 0.5  # of the estimate's own uncertainty
-_HOPE = 0.5  # the share of customers beyond all offers so far that a trial supposes to be within reach
-_REACH_BINS = 2 * _BINS_PER_DOUBLING
 _TESTED = 5.0  # customers whose answers must turn on a slope, or a steeper one, for it to count as tried
 _NEGLIGIBLE = 1e-4  # customers; a forgotten count below it is dropped
 
@@ -77,7 +76,7 @@ class Estimator(Learner):
 
     def after(self, choices: Choices, days: float, rng: np.random.Generator) -> Self:
         updated = self.aged(days).including(choices)
-        return replace(updated, trial=updated._hopeful(updated.plausible(rng, _EXPLORATION)))
+        return replace(updated, trial=updated._hopeful(updated.plausible(rng, _EXPLORATION), rng))
 
     def aged(self, days: float) -> Self:
         counts = self.counts * 0.5 ** (days / self.half_life_days)
@@ -92,16 +91,20 @@ class Estimator(Learner):
             updated = replace(self, counts=self.counts + interval_counts(choices, self.marks, below, weights))
         return updated
 
-    def _hopeful(self, prior: Histogram) -> Histogram:
-        """Paying too little shows nothing of those who ask more, so a trial supposes that they ask little more."""
+    def _hopeful(self, prior: Histogram, rng: np.random.Generator) -> Histogram:
+        """Offers show nothing of those who ask more, so a trial supposes that many ask only a little more.
+
+        How many, and how little, is drawn afresh each day: a timid trial can stall, and a bold one costs.
+        """
         turning = (self.counts.sum(axis=0) + self.counts.sum(axis=1))[:-1]
         tried = self.marks[:-1][np.cumsum(turning[::-1])[::-1] >= _TESTED]
         first = int(np.searchsorted(self.edges, tried.max(initial=0.0)))
-        weights, reach = np.array(prior.weights), slice(first, first + _REACH_BINS)
+        hope, bins = rng.uniform(0.4, 1.0), int(_BINS_PER_DOUBLING * rng.uniform(1, 2))
+        weights, reach = np.array(prior.weights), slice(first, first + bins)
         if reach.stop < len(weights):
-            moved = _HOPE * weights[reach.stop :].sum()
-            weights[reach.stop :] *= 1 - _HOPE
-            weights[reach] += moved / _REACH_BINS
+            moved = hope * weights[reach.stop :].sum()
+            weights[reach.stop :] *= 1 - hope
+            weights[reach] += moved / bins
         return Histogram(self.edges, weights)
 
     @cached_property
@@ -116,6 +119,11 @@ class Estimator(Learner):
         return self._fit(self.centre, self._data[1], self.centre)
 
     def _fit(self, centre: Floats, counts: Floats, start: Floats) -> Floats:
+        # The matrices are small, and BLAS threads that wait for each other make a busy machine crawl.
+        with _thread_pools().limit(limits=1):
+            return self._climb(centre, counts, start)
+
+    def _climb(self, centre: Floats, counts: Floats, start: Floats) -> Floats:
         """The most probable log-weights, by Fisher scoring with step halving."""
         inside, precision = self._data[0], _process(len(centre))[1]
 
@@ -138,6 +146,9 @@ class Estimator(Learner):
                 step /= 2
             current, height = current + step, new_height
         return current
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 @cache
