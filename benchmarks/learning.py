@@ -29,6 +29,7 @@ class Case:
     name: str
     truth: Prior = LOGNORMAL
     arrivals: int = 620
+    assumed: Prior = PAPER_PRIOR
     days_before_drift: int = 0  # on which customers asked half as much
     noise: float = 0.0
     never_join: float = 0.0
@@ -40,6 +41,7 @@ CASES = [
     Case("two peaks", TWO_PEAKS),
     Case("lognormal, 20 a day", arrivals=20),
     Case("two peaks, 20 a day", TWO_PEAKS, arrivals=20),
+    Case("two peaks, from a start 60 times too low", TWO_PEAKS, assumed=laxity.Uniform(0.001)),
     Case("drift", days_before_drift=14),
     Case("noise 0.2", noise=0.2),
     Case("30% never join", never_join=0.3),
@@ -69,7 +71,7 @@ def shares(case, seed, all_prices, weights):
     """Each seed has its own stretch of the year, and all its runs end on the same day."""
     rng, last_day = np.random.default_rng(seed), 18 * seed + 7
     prices = setting.prices_from(all_prices, last_day)
-    problem = checked_problem(setting.values_of(prices), PAPER_PRIOR, None, weights)
+    problem = checked_problem(setting.values_of(prices), case.assumed, None, weights)
     score = partial(realised_profit, case, values=problem.values, prices=prices, weights=weights)
 
     def menu_on(day, learner, *, explore):
@@ -82,7 +84,7 @@ def shares(case, seed, all_prices, weights):
             learner = learner.after(choices, 1.0, rng)
         return learner.menu(problem, CLOCK, design, explore=explore)
 
-    menus = [design(problem), menu_on(7, Estimator.assuming(PAPER_PRIOR), explore=True)]
+    menus = [design(problem), menu_on(7, Estimator.assuming(case.assumed), explore=True)]
     menus += [
         menu_on(day, search, explore=False)
         for search in (GradientSearch(), PlainSearch.starting(rng))

@@ -76,11 +76,18 @@ def test_the_estimator_escapes_a_wrong_start(truth, assumed, days):
 def test_the_estimator_forgets_and_so_follows_drift():
     before, after = laxity.LogNormal(0.005, 0.4), laxity.LogNormal(0.02, 0.4)
     medians = []
-    for half_life in (2.0, np.inf):
-        learner = live_through(Estimator.assuming(before, half_life), before, 12, before)
-        medians.append(live_through(learner, after, 10, before).estimate.quantile(0.5))
-    assert medians[0] == pytest.approx(0.02, rel=0.1)
-    assert medians[1] < 0.015
+    for half_life in (2.0, np.inf):  # with too few arrivals for any one day to be a surprise
+        learner = live_through(Estimator.assuming(before, half_life), before, 30, before, arrivals=10)
+        medians.append(live_through(learner, after, 12, before, arrivals=10).estimate.quantile(0.5))
+    assert medians[0] > 0.015
+    assert medians[1] < 0.01
+
+
+def test_a_plain_change_is_followed_at_once_and_no_change_loses_no_data():
+    before, after = laxity.LogNormal(0.005, 0.4), laxity.LogNormal(0.02, 0.4)
+    learner = live_through(Estimator.assuming(before, np.inf), before, 10, before)
+    assert learner.counts.sum() > 0.7 * 10 * 620  # the rest had no mode open
+    assert live_through(learner, after, 2, before).estimate.quantile(0.5) == pytest.approx(0.02, rel=0.1)
 
 
 def test_both_searches_improve_and_the_gradient_one_sooner():

@@ -26,6 +26,8 @@ _BINS_PER_DOUBLING = 5
 _DOUBLINGS = 9  # each way from the assumed median
 _MARKS_PER_BIN = 3
 _EXPLORATION = 0.5  # of the estimate's own uncertainty
+_BOLD_DAYS = 0.3
+_SURPRISE = 25.0  # in log-likelihood; chance alone gives about 10
 _TESTED = 5.0  # customers whose answers must turn on a slope, or a steeper one, for it to count as tried
 _NEGLIGIBLE = 1e-4  # customers; a forgotten count below it is dropped
 
@@ -75,7 +77,18 @@ class Estimator(Learner):
         return design(problem)
 
     def after(self, choices: Choices, days: float, rng: np.random.Generator) -> Self:
-        updated = self.aged(days).including(choices)
+        earlier = self.aged(days)
+        updated = earlier.including(choices)
+        news = replace(self, counts=updated.counts - earlier.counts)
+        # If no one prior explains old and new choices together, customers have changed: the old ones fade
+        # now.
+        apart, together = (
+            sum(e._log_likelihood(e._log_weights) for e in es) for es in ([earlier, news], [updated])
+        )
+        if apart - together > _SURPRISE:
+            updated = replace(
+                self, counts=earlier.counts * (_SURPRISE / (apart - together)) ** 2 + news.counts
+            )
         return replace(updated, trial=updated._hopeful(updated.plausible(rng, _EXPLORATION), rng))
 
     def aged(self, days: float) -> Self:
@@ -94,12 +107,12 @@ class Estimator(Learner):
     def _hopeful(self, prior: Histogram, rng: np.random.Generator) -> Histogram:
         """Offers show nothing of those who ask more, so a trial supposes that many ask only a little more.
 
-        How many, and how little, is drawn afresh each day: a timid trial can stall, and a bold one costs.
+        On some days it supposes that all do. That can cost, but milder trials can stall for good.
         """
         turning = (self.counts.sum(axis=0) + self.counts.sum(axis=1))[:-1]
         tried = self.marks[:-1][np.cumsum(turning[::-1])[::-1] >= _TESTED]
         first = int(np.searchsorted(self.edges, tried.max(initial=0.0)))
-        hope, bins = rng.uniform(0.4, 1.0), int(_BINS_PER_DOUBLING * rng.uniform(1, 2))
+        hope, bins = (1.0, 3) if rng.random() < _BOLD_DAYS else (0.5, 2 * _BINS_PER_DOUBLING)
         weights, reach = np.array(prior.weights), slice(first, first + bins)
         if reach.stop < len(weights):
             moved = hope * weights[reach.stop :].sum()
@@ -118,6 +131,12 @@ class Estimator(Learner):
     def _log_weights(self) -> Floats:
         return self._fit(self.centre, self._data[1], self.centre)
 
+    def _log_likelihood(self, log_weights: Floats, counts: Floats | None = None) -> float:
+        inside, seen = self._data
+        return float(
+            (seen if counts is None else counts) @ np.log(inside @ special.softmax(log_weights) + 1e-300)
+        )
+
     def _fit(self, centre: Floats, counts: Floats, start: Floats) -> Floats:
         # The matrices are small, and BLAS threads that wait for each other make a busy machine crawl.
         with _thread_pools().limit(limits=1):
@@ -129,9 +148,7 @@ class Estimator(Learner):
 
         def log_posterior(log_weights: Floats) -> float:
             away = log_weights - centre
-            return float(
-                counts @ np.log(inside @ special.softmax(log_weights) + 1e-300) - away @ precision @ away / 2
-            )
+            return self._log_likelihood(log_weights, counts) - float(away @ precision @ away) / 2
 
         current, height = start, log_posterior(start)
         for _ in range(200):
