@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -196,3 +197,18 @@ def test_bad_input_exits_with_2_and_changes_nothing(run, folder, arguments, caus
 def test_help_imports_nothing_heavy():
     code = "import sys, laxity.cli; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_piped_output_is_utf8_in_any_locale(folder):
+    (folder / "program.toml").write_text(SMALL_PROGRAM.replace("phev-3h", "wäsche"), encoding="utf-8")
+    command = [sys.executable, "-m", "laxity", "design", *MARKET, "--day", "2026-01-05"]
+    result = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert set(table_of(result.stdout.decode())["cluster"]) == {"wäsche"}
+
+
+def test_our_own_files_read_the_same_after_a_spreadsheet_has_saved_them(run, folder):
+    run(*BACKTEST, "--save-choices", "choices.csv")
+    resaved = pd.read_csv("choices.csv").rename(columns=str.upper).to_csv(sep=";", decimal=",", index=False)
+    (folder / "resaved.csv").write_text(resaved + ";" * 9 + "\n\n", encoding="utf-16")
+    clean, other = (run("fit", "program.toml", "--choices", name) for name in ("choices.csv", "resaved.csv"))
+    assert (other.code, other.out) == (0, clean.out)

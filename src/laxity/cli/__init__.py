@@ -1,6 +1,7 @@
 """The `laxity` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -39,6 +40,9 @@ def _about(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input and 1 when the solver fails."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Piped data is UTF-8 whatever the locale, since that is how it will be read back.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", LaxityWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

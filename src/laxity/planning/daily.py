@@ -129,10 +129,11 @@ def _last_menus(
     menus: pd.DataFrame, clusters: Sequence[Cluster], timeline: Timeline, epoch: int, modes: int
 ) -> dict[str, Floats]:
     time = timeline.times(np.array([epoch]))[0]
-    last = menus[menus["arrival"] == time]
+    last = menus[(menus["arrival"] == time) & menus["cluster"].isin([cluster.name for cluster in clusters])]
     if last.empty:
         raise InputError(
-            f"--previous has no menu for {local_text(time, timeline)}. Give the menus of the day before."
+            f"--previous has no menu of these clusters for {local_text(time, timeline)}. Give the menus of "
+            "the day before."
         )
     found = {}
     for cluster in clusters:

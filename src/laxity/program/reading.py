@@ -77,7 +77,9 @@ def _parsed(path: Path) -> dict[str, Any]:
 def _syntax_remedy(text: str, message: str) -> str:
     place = re.search(r"at line (\d+)", message)
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()[:80]
-    if re.search(r"=\s*-?\d+,\d", line):
+    if "\ufffd" in line:
+        remedy = "Save the file as UTF-8."
+    elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write decimals with a point."
     elif re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
         remedy = 'Use straight quotes (").'
@@ -139,6 +141,7 @@ def _explained(fault: ErrorDetails) -> str:
         "string_pattern_mismatch": "does not have the right form",
         "less_than_equal": f"must be at most {context.get('le')}",
         "too_short": "is empty",
+        "string_too_short": "is empty",
         "too_long": f"may have {context.get('max_length')} entries at most",
         "greater_than_equal": "must be above 0"
         if context.get("ge") == 1e-9

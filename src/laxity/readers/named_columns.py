@@ -28,7 +28,9 @@ class NamedColumns:
                 )
             if table.headers != tables[0].headers:
                 raise InputError(f"{table.name} has other columns than {tables[0].name}. Give one at a time.")
-        self.table: Table = stack(tables)
+        table = stack(tables)
+        empty = np.logical_and.reduce([table.is_blank(header) for header in table.headers])
+        self.table: Table = table.take(~empty)
 
     def has(self, name: str) -> bool:
         return self.table.find(name) is not None

@@ -124,7 +124,7 @@ def learning_chart(learning: pd.DataFrame) -> tuple[Figure, int]:
         line("Best known, without exploring", dates, sums["learned"] / best, ORANGE, dash="dash"),
         line("Knowing the true prior", dates, np.ones(len(dates)), GREY, dash="dot"),
     ]
-    y = titled("Share of the all-knowing profit", tickformat=".0%", hoverformat=".0%", rangemode="tozero")
+    y = titled("Share of the all-knowing profit", tickformat=".0%", hoverformat=".1%")
     return figure(traces, {"type": "date", "showgrid": False}, y), days
 
 
