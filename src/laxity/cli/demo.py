@@ -24,7 +24,7 @@ report.html and menus.csv come from these commands:
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("laxity-demo"),
 ) -> None:
-    """Run the whole job on a made-up sample, and write a report and templates."""
+    """Run the whole job on a made-up sample."""
     from laxity import design_day, fit_codebook, render_report, run_backtest, sample
 
     log, day = sample.made_up_sessions(), sample.LAST_DAY.date()

@@ -28,7 +28,7 @@ def command(
     energy_unit: inputs.EnergyUnitOption = None,
     date_order: inputs.DateOrderOption = None,
 ) -> None:
-    """Estimate what customers ask from their choices, and print it as a [risk] table."""
+    """Estimate what customers ask from their choices."""
     from laxity import fit_prior, load_program
 
     check_outputs([state], inputs=[program_file, *choices, *(sessions or [])])

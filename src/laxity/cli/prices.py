@@ -18,7 +18,7 @@ def command(
     rate: RateOption = None,
     date_order: DateOrderOption = None,
 ) -> None:
-    """Print a price file in the clean form: start, end (UTC) and price per MWh."""
+    """Print a price file in the clean form, in UTC and per MWh."""
     show_table(
         load_prices(
             files, series=series, tz=tz, unit=unit, date_order=date_order, currency=currency, rate=rate

@@ -21,7 +21,7 @@ def command(
         str | None, typer.Option("--unit", metavar="UNIT", help="W or kW, if the file states none.")
     ] = None,
 ) -> None:
-    """Print one cycle of a power trace as a cluster, to paste into a program file."""
+    """Print one cycle of a power trace as a cluster for a program."""
     from laxity.readers import read_pulse
 
     pulse = read_pulse(file, cycle=cycle, step_minutes=step_minutes, series=series, unit=unit)
