@@ -17,13 +17,15 @@ import numpy as np
 from laxity.timeline import Floats, Ints
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+# Enough to vectorise max(). Reordering sums would make a fresh compile and a cached one round differently.
+_EXACT_SPEEDUPS = {"nnan", "ninf", "nsz"}
 
 
 def _compiled(function: _Function) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=True)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=_EXACT_SPEEDUPS)(function))
     except RuntimeError:  # nowhere to keep the cache
-        return cast(_Function, numba.njit(nogil=True, fastmath=True)(function))
+        return cast(_Function, numba.njit(nogil=True, fastmath=_EXACT_SPEEDUPS)(function))
 
 
 @_compiled
