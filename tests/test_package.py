@@ -28,7 +28,7 @@ def test_every_flag_and_program_key_is_documented():
     commands, pages = typer.main.get_command(app).commands, manual("commands.md") + manual("formats.md")
     flags = {flag for command in commands.values() for option in command.params for flag in option.opts}
     assert [flag for flag in flags if flag.startswith("--") and flag not in pages] == []
-    sections = [laxity.Program, reading.Population, *reading._VARIANTS.values()]
+    sections = [laxity.Program, *reading._TABLES.values(), *reading._VARIANTS.values()]
     keys = {key for section in sections for key in section.model_fields}
     assert [key for key in keys if not re.search(rf"[`\[]{key}[`\]]", manual("program.md"))] == []
 

@@ -17,9 +17,10 @@ from laxity.learning.search import GradientSearch, PlainSearch
 from laxity.loads.base import Outlook
 from laxity.menus.design import menu_to_post
 from laxity.menus.evaluation import expected_totals
-from laxity.menus.problem import Problem, checked_problem
+from laxity.menus.problem import Problem
 from laxity.menus.single_crossing import without_deadlines
 from laxity.planning.arrivals import Arrivals
+from laxity.planning.receding import design_problem, design_rows, design_steps, price_window
 from laxity.planning.sharing import prior_groups
 from laxity.timeline import Floats, Ints
 
@@ -93,16 +94,16 @@ def design_of(scene: Scene) -> str:
 
 
 def _problems(scene: Scene) -> Iterator[tuple[range, dict[int, Problem]]]:
-    """What is known as each stretch starts. Rows run M epochs further, since its last menus cap those."""
+    """The epochs that each design posts, and what is known as they start."""
     timeline, in_use = scene.timeline, np.unique(scene.arrivals.cluster).tolist()
     counts = dict.fromkeys(in_use, DeadlineCounts.empty(timeline.epochs_per_day, scene.modes))
     histories = [arrivals[np.argsort(arrivals.plug_out)] for arrivals in (scene.earlier, scene.arrivals)]
     counted_until = -np.inf
-    for stretch in scene.stretches:
+    for stretch in design_steps(scene.stretches, every_epoch=scene.program.redesign == "every-epoch"):
         start, stop = stretch.epochs.start, min(stretch.epochs.stop, scene.rows.stop)
         if start >= stop:
             return
-        rows = range(start, stop + scene.modes)
+        rows = design_rows(range(start, stop), scene.modes)
         weekends, slots = timeline.weekends(rows), scene.prices.slots[rows.start : rows.stop]
         for history in histories:
             ended = history[slice(*np.searchsorted(history.plug_out, [counted_until, start], side="right"))]
@@ -112,12 +113,11 @@ def _problems(scene: Scene) -> Iterator[tuple[range, dict[int, Problem]]]:
         problems = {}
         for q in in_use:
             cluster = scene.clusters[q]
-            window = range(start, rows.stop + scene.modes + cluster.load.run_epochs(timeline.epoch_hours))
+            window = price_window(cluster, rows, timeline.epoch_hours)
             outlook = Outlook(scene.prices.seen(window, stretch.known_until) / 1000, timeline.epoch_hours)
-            values = cluster.load.values(outlook, len(rows), scene.modes)
             weights = counts[q].weights(weekends, slots)
-            problems[q] = checked_problem(
-                values, cluster.prior, cluster.risk, weights, scene.program.diminishing_payoffs
+            problems[q] = design_problem(
+                cluster, outlook, rows, weights, diminishing=scene.program.diminishing_payoffs
             )
         yield range(start, stop), problems
 

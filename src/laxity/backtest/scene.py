@@ -55,7 +55,7 @@ def set_scene(program: Program, tables: Tables, period: Period, *, foresight: bo
         modes_of(program),
     )
     rows = range(timeline.day(period.first_day).start, timeline.day(period.last_day).stop)
-    arrivals = arrivals_of(period.sessions, clusters, timeline)
+    arrivals = arrivals_of(period.sessions, clusters, timeline, program.margin_minutes)
     loads = shiftable_loads(clusters)
     for index in sorted(set(range(len(clusters))) - set(loads)):
         warn(
@@ -98,7 +98,7 @@ def set_scene(program: Program, tables: Tables, period: Period, *, foresight: bo
         list(stretches(timeline, period.first_day, stop, program.prices_known_at, foresight=foresight)),
         period.sessions[priced].reset_index(drop=True),
         arrivals[priced],
-        arrivals_of(period.earlier, clusters, timeline),
+        arrivals_of(period.earlier, clusters, timeline, program.margin_minutes),
     )
 
 

@@ -13,6 +13,8 @@ from laxity.loads.clustering import nearest_class
 from laxity.program import Cluster
 from laxity.timeline import Bools, Floats, Ints, Timeline
 
+SLOWNESS_ALLOWED = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
@@ -22,6 +24,7 @@ class Arrivals:
     plug_in: Floats
     plug_out: Floats
     duration: Floats
+    margin: Floats  # kept free between the end of the schedule and the ready-by time
     energy_kwh: Floats
     size: Floats  # own energy over the cluster's
     mismatch_kwh: Floats
@@ -41,9 +44,8 @@ class Arrivals:
     @property
     def slack(self) -> Ints:
         """Whole epochs by which the end of the charge could be put off."""
-        return np.maximum(np.floor(self.plug_out - self.plug_in - self.duration + ROUNDING), 0).astype(
-            np.int64
-        )
+        spare = self.plug_out - self.plug_in - self.duration - self.margin
+        return np.maximum(np.floor(spare + ROUNDING), 0).astype(np.int64)
 
     def requests(self, modes: Ints) -> Requests:
         return Requests(self.plug_in, self.plug_in + self.duration + modes, self.duration, self.energy_kwh)
@@ -60,7 +62,17 @@ def shiftable_loads(clusters: Sequence[Cluster]) -> dict[int, ShiftableLoad]:
     return {index: c.load for index, c in enumerate(clusters) if isinstance(c.load, ShiftableLoad)}
 
 
-def arrivals_of(sessions: pd.DataFrame, clusters: Sequence[Cluster], timeline: Timeline) -> Arrivals:
+def margin_of(duration: Floats, least: float) -> Floats:
+    """In the unit of its arguments. A long run gets more, since it may be slower than rated all the way."""
+    return least + duration * (SLOWNESS_ALLOWED if least else 0.0)
+
+
+def arrivals_of(
+    sessions: pd.DataFrame,
+    clusters: Sequence[Cluster],
+    timeline: Timeline,
+    margin_minutes: float | None = None,
+) -> Arrivals:
     """A session runs at its own power if the log gives one, and at its cluster's if not."""
     loads = shiftable_loads(clusters)
     if not loads:
@@ -82,6 +94,7 @@ def arrivals_of(sessions: pd.DataFrame, clusters: Sequence[Cluster], timeline: T
         plug_in=plug_in,
         plug_out=plug_out,
         duration=np.minimum(needed, stay),
+        margin=margin_of(needed, (margin_minutes or 0.0) / timeline.epoch_minutes),
         energy_kwh=energy,
         size=energy / (mean_kw * hours)[nearest],
         mismatch_kwh=mismatch,

@@ -102,7 +102,8 @@ def menu_table(
 def deadline_counts(program: Program, sessions: Source, timeline: Timeline) -> dict[int, DeadlineCounts]:
     """For each cluster that charging sessions can map to, by its place in the program."""
     clusters = clusters_of(program)
-    arrivals = arrivals_of(read_sessions(sessions, tz=program.timezone), clusters, timeline)
+    table = read_sessions(sessions, tz=program.timezone)
+    arrivals = arrivals_of(table, clusters, timeline, program.margin_minutes)
     empty = DeadlineCounts.empty(timeline.epochs_per_day, modes_of(program))
     return {
         q: arrivals[arrivals.cluster == q].counted_into(empty, timeline) for q in shiftable_loads(clusters)

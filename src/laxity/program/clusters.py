@@ -11,7 +11,7 @@ from laxity.loads.interruptible import Interruptible
 from laxity.loads.sheddable import Sheddable
 from laxity.loads.thermal import Thermal
 from laxity.program.risk import Risk
-from laxity.program.section import NotNegative, Number, Positive, Section
+from laxity.program.section import Name, NotNegative, Number, Positive, Section
 
 LONGEST_RUN_HOURS = 168
 MOST_PULSE_STEPS = 2000
@@ -21,12 +21,7 @@ Celsius = Annotated[Number, Field(ge=-60, le=100)]
 
 
 class _Cluster(Section):
-    name: str = Field(
-        min_length=1,
-        max_length=100,
-        pattern=r"^[^\x00-\x1f\x7f]*$",
-        description='Give a short name, such as "car".',
-    )
+    name: Name = Field(description='Give a short name, such as "car".')
     risk: Risk | None = Field(None, description="Write it like [risk], under [cluster.risk].")
 
     @abstractmethod

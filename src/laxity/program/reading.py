@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 
 from laxity.errors import InputError
 from laxity.program.clusters import DeferrableCluster, InterruptibleCluster, SheddableCluster, ThermalCluster
+from laxity.program.operation import ServiceSettings, Site
 from laxity.program.risk import HistogramRisk, LogNormalRisk, Population, UniformRisk
 from laxity.program.schema import Program
 from laxity.program.section import Section
@@ -28,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TABLES: dict[str, type[Section]] = {"population": Population, "service": ServiceSettings, "site": Site}
 _VARIANTS: dict[str, type[Section]] = {
     "uniform": UniformRisk,
     "lognormal": LogNormalRisk,
@@ -113,7 +115,7 @@ def _explained(fault: ErrorDetails) -> str:
         elif part in _VARIANTS and not is_unknown_key:
             section = _VARIANTS[part]
         else:
-            section = Population if key == "population" else section
+            section = _TABLES.get(key, section)
             path, key = f"{path}.{part}" if path else part, part
 
     kind, context = fault["type"], fault.get("ctx", {})

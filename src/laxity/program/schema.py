@@ -1,6 +1,7 @@
 """The top of the program file, and the clusters as the rest of the code uses them."""
 
 import datetime as dt
+from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
@@ -13,14 +14,16 @@ from laxity.errors import InputError
 from laxity.loads.base import Load
 from laxity.menus.design import MOST_MODES
 from laxity.program.clusters import AnyCluster
+from laxity.program.operation import ServiceSettings, Site
 from laxity.program.risk import Population, Risk, in_words
-from laxity.program.section import Flag, Positive, Section
+from laxity.program.section import Flag, NotNegative, Positive, Section
 from laxity.timeline import Floats, Timeline, day_start, find_zone
 
 FORMAT_VERSION = 1
 EPOCH_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 LONGEST_LAXITY_HOURS = 72
 MOST_CLUSTERS = 64
+MOST_SITES = 10_000
 
 
 class Program(Section):
@@ -44,6 +47,17 @@ class Program(Section):
     prices_known_at: dt.time = Field(
         dt.time(13),
         description='Give the local time at which the next day\'s prices appear, such as "13:00".',
+    )
+    redesign: Literal["every-epoch", "on-publication"] | None = Field(None, description="Or leave it out.")
+    margin_minutes: Annotated[NotNegative, Field(le=240)] | None = Field(
+        None, description="Give the minutes kept free before a ready-by time, such as 10."
+    )
+    cap_kw: Positive | None = Field(None, description="Give the most kW that all loads may draw together.")
+    site: tuple[Site, ...] = Field(
+        (), max_length=MOST_SITES, description="Write each as a [[site]] table, in double brackets."
+    )
+    service: ServiceSettings = Field(
+        ServiceSettings.model_validate({}), description="Write it as a [service] table."
     )
     risk: Risk | None = Field(
         None, description='Write a [risk] table, with prior = "uniform" and max_per_hour.'
@@ -108,6 +122,9 @@ class Program(Section):
                 raise ValueError(f"two clusters have the name {cluster.name!r}. Give each its own name.")
             if cluster.risk is None and self.risk is None:
                 raise ValueError(f"risk is missing. {Program.model_fields['risk'].description}")
+        for name, count in Counter(site.name for site in self.site).most_common(1):
+            if count > 1:
+                raise ValueError(f"two sites have the name {name!r}. Give each its own name.")
         true_risk = self.population.risk
         if true_risk is not None and (true_risk.shape or true_risk.exponent):
             raise ValueError("population.risk takes its shape from [risk]. Remove its shape or exponent.")

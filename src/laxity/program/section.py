@@ -9,6 +9,7 @@ Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e12)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
 class Section(BaseModel):
