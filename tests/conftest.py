@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 from dataclasses import dataclass
@@ -40,6 +41,33 @@ def chromium():
     if path is None:
         unavailable("Chromium is not on PATH")
     return path
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    import servers
+
+    if servers.postgres_programs() is None:
+        unavailable("PostgreSQL's initdb is not on PATH or under /usr/lib/postgresql")
+    with servers.Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """The address of an empty database of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "laxity.db")
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def start_service(database):
+    """Starts a service in this process, on a clock that the test moves. A second call is a restart."""
+    from live import Live
+
+    with contextlib.ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(Live(database, *arguments, **options))
 
 
 @dataclass

@@ -12,7 +12,7 @@ import typer
 from laxity.cli.output import tell
 from laxity.errors import InputError, LaxityError, LaxityWarning
 
-COMMANDS = ("demo", "init", "design", "backtest", "fit", "study", "prices", "sessions", "pulse")
+COMMANDS = ("demo", "init", "design", "backtest", "fit", "study", "serve", "prices", "sessions", "pulse")
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

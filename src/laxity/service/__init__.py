@@ -1,0 +1,1 @@
+"""The live program: public menus, enrolment, dispatch and settlement."""

@@ -1,0 +1,102 @@
+"""Routes for sessions: what devices report, and what customers decide."""
+
+from typing import Annotated, Literal
+
+import sqlalchemy as sa
+from fastapi import APIRouter, Query, Response
+
+from laxity.service.api.access import (
+    AfterNumber,
+    Anyone,
+    Customer,
+    Device,
+    Limit,
+    NameInQuery,
+    NumberInPath,
+    TheGateway,
+    TheService,
+    page_of,
+)
+from laxity.service.forms import ArrivalForm, EnrolmentForm, ReadingForm
+from laxity.service.presenting import at_risk_clause, session_view
+from laxity.service.records import session_of
+from laxity.service.refusals import invalid, not_found
+from laxity.service.store.tables import sessions
+from laxity.service.views import Page, SessionView
+
+router = APIRouter(prefix="/v1", tags=["sessions"])
+_REPEATED: dict[int | str, dict[str, object]] = {
+    200: {"model": SessionView, "description": "It was sent before"}
+}
+
+
+@router.post("/sessions", status_code=201, responses=_REPEATED)
+def start_session(form: ArrivalForm, by: Device, gateway: TheGateway, response: Response) -> SessionView:
+    """A device reports that it is plugged in or loaded, and learns its plan and the modes open to it."""
+    device_id = form.device_id or by.device_id
+    if device_id is None:
+        raise invalid("device_id is missing. Only a device's own token implies it.")
+    if by.role == "device" and device_id != by.device_id:
+        raise not_found("device")
+    session, is_new = gateway.arrive(device_id, form)
+    response.status_code = 201 if is_new else 200
+    return session
+
+
+@router.get("/sessions")
+def list_sessions(
+    by: Anyone,
+    service: TheService,
+    only: Annotated[Literal["open", "ended", "at-risk", "missed"] | None, Query()] = None,
+    customer_id: NameInQuery = None,
+    device_id: NameInQuery = None,
+    after: AfterNumber = None,
+    limit: Limit = 100,
+) -> Page[SessionView]:
+    """The newest first."""
+    now, query, column = service.clock.now(), sa.select(sessions), sessions.c
+    states = {
+        "open": column.ended.is_(None),
+        "ended": column.ended.is_not(None),
+        "at-risk": at_risk_clause(now),
+        "missed": column.short_kwh.is_not(None),
+    }
+    owners = [(column.customer_id, id) for id in (by.customer_id, customer_id)]
+    owners += [(column.device_id, id) for id in (by.device_id, device_id)]
+    query = query.where(
+        *(key == id for key, id in owners if id is not None), *([states[only]] if only else [])
+    )
+    with service.database.read() as connection:
+        rows, following = page_of(connection, query, column.id, after, limit, newest_first=True)
+    return Page(items=[session_view(service, session_of(row), now) for row in rows], next=following)
+
+
+@router.get("/sessions/{session_id}")
+def get_session(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> SessionView:
+    """With the latest plan, and a fresh quote if there is no contract."""
+    return gateway.session(session_id, by)
+
+
+@router.post("/sessions/{session_id}/readings")
+def post_reading(session_id: NumberInPath, form: ReadingForm, by: Device, gateway: TheGateway) -> SessionView:
+    """The answer has the plan for what is left."""
+    return gateway.read_meter(session_id, form, by=by)
+
+
+@router.post("/sessions/{session_id}/end")
+def end_session(session_id: NumberInPath, form: ReadingForm, by: Device, gateway: TheGateway) -> SessionView:
+    """The last reading. The contract is settled on it."""
+    return gateway.read_meter(session_id, form, final=True, by=by)
+
+
+@router.post("/sessions/{session_id}/start-now")
+def start_now(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> SessionView:
+    return gateway.release(session_id, by=by)
+
+
+@router.post("/enrolments", status_code=201, responses=_REPEATED)
+def enrol(form: EnrolmentForm, by: Customer, gateway: TheGateway, response: Response) -> SessionView:
+    """The contract is on disk before this answers."""
+    session, is_new = gateway.enrol(form, by)
+    response.status_code = 201 if is_new else 200
+    return session

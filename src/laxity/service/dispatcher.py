@@ -1,0 +1,154 @@
+"""The work off the request path: menus, replanning, closing, learning and the operator's figures.
+
+There is no leader. Every step is safe to repeat and to run beside another dispatcher, so losing one costs no
+failover time.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+import sqlalchemy as sa
+
+from laxity.service import feed, lifecycle, overview, scheduling
+from laxity.service.appraisal import appraise
+from laxity.service.clock import DAY
+from laxity.service.core import Every, Service
+from laxity.service.designer import Designer
+from laxity.service.learning import learn_if_due
+from laxity.service.records import Session, find_sessions, save_sessions
+from laxity.service.refusals import Unavailable
+from laxity.service.store.database import set_state
+from laxity.service.store.tables import sessions
+
+ABANDONED_AFTER = 3 * DAY
+_BATCH = 25  # a batch holds SQLite's one write lock, which enrolments wait for
+_SECONDS_A_TURN = 1.0
+_FIGURES_SHARE = 0.05  # of the dispatcher's time
+_log = logging.getLogger(__name__)
+
+
+class Dispatcher:
+    def __init__(self, service: Service) -> None:
+        self.service, self._designer = service, Designer(service)
+        self._heartbeat, self._figures, self._appraisals = Every(5), Every(2), Every(2)
+        self._appraised_to = 0
+        self._alerts: set[str] = set()
+
+    def catch_up(self) -> None:
+        """Does everything that is due now, to the end."""
+        self._heartbeat, self._figures, self._appraisals = Every(0), Every(0), Every(0)
+        feed.poll_if_due(self.service, self.service.clock.now())
+        while sum(step(self.service.clock.now()) for step in self._steps()):
+            pass
+
+    def run(self, stop: threading.Event) -> None:
+        # A slow publisher must not hold up a menu, so it is asked from a thread of its own.
+        threading.Thread(target=self._poll, args=(stop,), daemon=True).start()
+        pause = min(1.0, max(0.05, 20 / self.service.clock.speed))
+        while not stop.is_set():
+            if not sum(self._guarded(step) for step in self._steps()):
+                stop.wait(pause)
+
+    def _steps(self) -> list[Callable[[int], bool]]:
+        """Each returns whether it has more to do."""
+        return [
+            self._beat,
+            self._learn,
+            self._post,
+            self._replan,
+            self._close_abandoned,
+            self._appraise,
+            self._report,
+        ]
+
+    def _guarded(self, step: Callable[[int], bool]) -> bool:
+        try:
+            return step(self.service.clock.now())
+        except Unavailable:
+            time.sleep(0.2)
+        except Exception:  # one broken step must not stop the others
+            _log.exception("dispatch_failed")
+            time.sleep(1)
+        return False
+
+    def _poll(self, stop: threading.Event) -> None:
+        while self.service.program.service.prices_url and not stop.is_set():
+            self._guarded(lambda now: feed.poll_if_due(self.service, now))
+            stop.wait(max(0.5, 10 / self.service.clock.speed))
+
+    def _beat(self, now: int) -> bool:
+        if self._heartbeat.due():
+            with self.service.database.write() as connection:
+                set_state(connection, overview.HEARTBEAT, now)
+        return False
+
+    def _learn(self, now: int) -> bool:
+        if self.service.program.service.learner != "none":
+            learn_if_due(self.service, now)
+        return False
+
+    def _post(self, now: int) -> bool:
+        self._designer.post_due(now)
+        return False
+
+    def _replan(self, now: int) -> bool:
+        with self.service.database.read() as connection:
+            market = self.service.market(connection, now)
+
+        def replan(connection: sa.Connection, session: Session) -> None:
+            scheduling.replan(self.service, market, session, max(now, self.service.clock.now()))
+
+        return self._in_batches(sessions.c.market_version < market.version, replan)
+
+    def _close_abandoned(self, now: int) -> bool:
+        def close(connection: sa.Connection, session: Session) -> None:
+            lifecycle.close(self.service, connection, session, session.metered_at, now, abandoned=True)
+
+        long_ago = now - ABANDONED_AFTER
+        overdue = (sessions.c.metered_at < long_ago) & (sa.func.coalesce(sessions.c.ready_by, 0) < long_ago)
+        return self._in_batches(overdue, close)
+
+    def _in_batches(
+        self, due: sa.ColumnElement[bool], change: Callable[[sa.Connection, Session], None]
+    ) -> bool:
+        """Changes open sessions for a turn, so that a long job leaves time for the other steps."""
+        query = sa.select(sessions).where(sessions.c.ended.is_(None), due).limit(_BATCH)
+        with self.service.database.read() as connection:
+            if connection.execute(query.limit(1)).first() is None:
+                return False
+        turn_ends = time.monotonic() + _SECONDS_A_TURN
+        while (began := time.monotonic()) < turn_ends:
+            with self.service.database.write() as connection:
+                batch = find_sessions(connection, query.with_for_update(key_share=True, skip_locked=True))
+                for session in batch:
+                    change(connection, session)
+                save_sessions(connection, *batch)
+            if len(batch) < _BATCH:
+                return False
+            if self.service.database.is_sqlite:
+                time.sleep(time.monotonic() - began)  # other processes poll for the lock, and need a gap
+        return True
+
+    def _appraise(self, now: int) -> bool:
+        if not self._appraised_to and not self._appraisals.due():
+            return False
+        self._appraised_to = appraise(self.service, self._appraised_to, now) or 0
+        return self._appraised_to > 0
+
+    def _report(self, now: int) -> bool:
+        if not self._figures.due():
+            return False
+        began = time.monotonic()
+        overview.work_out_figures(self.service, now)
+        if self._figures.seconds:
+            self._figures.seconds = max(2.0, (time.monotonic() - began) / _FIGURES_SHARE)
+        with self.service.database.read() as connection:
+            current = {alert.code: alert.message for alert in overview.alerts(self.service, connection, now)}
+        for code in current.keys() - self._alerts:
+            _log.warning("alert", extra={"facts": {"code": code, "message": current[code]}})
+        for code in self._alerts - current.keys():
+            _log.info("alert_cleared", extra={"facts": {"code": code}})
+        self._alerts = set(current)
+        return False

@@ -1,0 +1,145 @@
+"""The one device interface. The HTTP routes, the OCPP and MQTT adapters and the demo all go through it.
+
+Every method blocks on the database, commits before it returns, and is safe to call again. It raises
+`Refusal`; after `Unavailable`, the caller should try again.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from laxity.service import contracts, lifecycle, registry, tokens
+from laxity.service.core import Service
+from laxity.service.forms import ArrivalForm, EnrolmentForm, Preference, QuoteForm, ReadingForm
+from laxity.service.needs import need_of
+from laxity.service.offers import deadline_of, offer_for
+from laxity.service.presenting import quote_view, session_view
+from laxity.service.records import Session, find_sessions, load_session, save_sessions
+from laxity.service.refusals import not_found
+from laxity.service.store.tables import devices, sessions
+from laxity.service.tokens import Principal
+from laxity.service.views import CustomerView, DeviceView, Quote, SessionView
+
+START_NOW = "The customer said start now."
+_IDS_A_QUERY = 500
+
+
+class Gateway:
+    """Where a method takes `by`, a session that is not that principal's does not exist."""
+
+    def __init__(self, service: Service) -> None:
+        self.service, self.clock, self._database = service, service.clock, service.database
+
+    def quote(self, form: QuoteForm) -> Quote:
+        now, need = self.clock.now(), need_of(self.service, form.cluster, form.energy_kwh, form.power_kw)
+        with self._database.read() as connection:
+            offer = offer_for(
+                self.service, connection, need, now, deadline_of(self.service, form.ready_by, now)
+            )
+        return quote_view(self.service, offer)
+
+    def arrive(
+        self, device_id: str, form: ArrivalForm, notes: dict[str, Any] | None = None
+    ) -> tuple[SessionView, bool]:
+        """Opens a session, ends the one before it, and applies the standing preference. True if it is new.
+
+        `notes` are kept with the session for the adapter, such as the meter's value at the start.
+        """
+        with self._database.write() as connection:
+            now = self.clock.now()
+            session, is_new = lifecycle.arrive(self.service, connection, device_id, form, notes or {}, now)
+            return session_view(self.service, session, now, connection), is_new
+
+    def enrol(self, form: EnrolmentForm, by: Principal | None = None) -> tuple[SessionView, bool]:
+        with self._changing(form.session_id, by) as (connection, session, now):
+            is_new = contracts.enrol(self.service, connection, session, form, now)
+        return session_view(self.service, session, now), is_new
+
+    def read_meter(
+        self, session_id: int, form: ReadingForm, *, final: bool = False, by: Principal | None = None
+    ) -> SessionView:
+        """A `final` reading ends the session and settles it."""
+        with self._changing(session_id, by) as (connection, session, now):
+            lifecycle.read_meter(self.service, connection, session, form, now, final=final)
+        return session_view(self.service, session, now)
+
+    def release(self, session_id: int, reason: str = START_NOW, by: Principal | None = None) -> SessionView:
+        """Lets the load run at once. The customer and the operator both see the reason."""
+        with self._changing(session_id, by) as (_, session, now):
+            contracts.release(session, reason, now)
+        return session_view(self.service, session, now)
+
+    def note(self, session_id: int, notes: dict[str, Any]) -> None:
+        with self._changing(session_id, None) as (_, session, _):
+            session.notes = session.notes | notes
+
+    def session(self, session_id: int, by: Principal | None = None) -> SessionView:
+        with self._database.read() as connection:
+            session = _visible(load_session(connection, session_id), by)
+            return session_view(self.service, session, self.clock.now(), connection)
+
+    def recent_sessions(self, device_id: str, count: int) -> list[SessionView]:
+        """The latest first, ended ones included."""
+        query = sa.select(sessions).where(sessions.c.device_id == device_id).order_by(sessions.c.id.desc())
+        with self._database.read() as connection:
+            found = find_sessions(connection, query.limit(count))
+        return [session_view(self.service, session, self.clock.now()) for session in found]
+
+    def open_revisions(self, device_ids: Collection[str]) -> dict[int, tuple[str, int]]:
+        """The device and the plan's revision, for each open session. Adapters poll this for changes."""
+        query = sa.select(sessions.c.id, sessions.c.device_id, sessions.c.revision).where(
+            sessions.c.ended.is_(None)
+        )
+        ids = list(device_ids)
+        with self._database.read() as connection:
+            return {
+                row.id: (row.device_id, row.revision)
+                for first in range(0, len(ids), _IDS_A_QUERY)
+                for row in connection.execute(
+                    query.where(sessions.c.device_id.in_(ids[first : first + _IDS_A_QUERY]))
+                )
+            }
+
+    def authenticate(self, device_id: str, token: str) -> bool:
+        principal = tokens.authenticate(self.service, token)
+        return principal is not None and principal.role == "device" and principal.device_id == device_id
+
+    def device(self, device_id: str) -> DeviceView:
+        with self._database.read() as connection:
+            return registry.find_device(connection, device_id)
+
+    def devices(self, protocol: str) -> list[DeviceView]:
+        with self._database.read() as connection:
+            rows = connection.execute(sa.select(devices).where(devices.c.protocol == protocol))
+            return [registry.device_view(row) for row in rows]
+
+    def customer(self, customer_id: str) -> CustomerView:
+        with self._database.read() as connection:
+            return registry.find_customer(self.service, connection, customer_id)
+
+    def set_preference(self, device_id: str, preference: Preference | None) -> None:
+        """It applies from the next session on."""
+        with self._database.write() as connection:
+            registry.put_preference(self.service, connection, device_id, preference)
+
+    def set_status(self, device_id: str, status: dict[str, Any]) -> None:
+        """For the operator to see. A "problem" in it puts the device on the operator's page."""
+        with self._database.write() as connection:
+            connection.execute(sa.update(devices).where(devices.c.id == device_id).values(status=status))
+
+    @contextmanager
+    def _changing(
+        self, session_id: int, by: Principal | None
+    ) -> Iterator[tuple[sa.Connection, Session, int]]:
+        with self._database.write() as connection:
+            session = _visible(load_session(connection, session_id, lock=True), by)
+            yield connection, session, self.clock.now()
+            save_sessions(connection, session)
+
+
+def _visible(session: Session, by: Principal | None) -> Session:
+    if by is not None and not by.may_see(session.customer_id, session.device_id):
+        raise not_found("session")
+    return session

@@ -1,0 +1,181 @@
+"""A session as the service holds it, and its round trip to the database."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from laxity.service.clock import HOUR
+from laxity.service.refusals import not_found
+from laxity.service.store.tables import sessions
+
+SHIFTABLE = ("interruptible", "deferrable")
+CRUMB_KWH = 1e-5  # about what a charger draws in the milliseconds that times are rounded to
+
+
+class Run(NamedTuple):
+    start: int
+    end: int
+    power_kw: float
+
+
+class Plan(NamedTuple):
+    """Draw only during the runs, until `free_from`. With no further word, do not pause after `start_by`."""
+
+    runs: tuple[Run, ...]
+    start_by: int
+    free_from: int
+    partly_forecast: bool = False
+
+    def between(self, start: int, end: int) -> list[Run]:
+        clipped = (Run(max(run.start, start), min(run.end, end), run.power_kw) for run in self.runs)
+        return [run for run in clipped if run.end > run.start]
+
+    @property
+    def energy_kwh(self) -> float:
+        return sum((run.end - run.start) * run.power_kw for run in self.runs) / HOUR
+
+
+class Need(NamedTuple):
+    """What a load asks for. It carries its own shape, so editing the program file changes no contract."""
+
+    cluster: str
+    kind: str
+    energy_kwh: float
+    power_kw: float  # at its peak
+    shape: tuple[float, ...] = (1.0,)
+    measured: bool = False  # the device stated the energy itself
+    pinned: bool = False  # the cluster was named, not chosen by size
+
+    @property
+    def mean_kw(self) -> float:
+        return self.power_kw * sum(self.shape) / len(self.shape) / max(self.shape)
+
+    @property
+    def duration(self) -> float:
+        return self.energy_kwh / self.mean_kw * HOUR
+
+
+class Shown(NamedTuple):
+    """The menu that a session was offered. A standing preference weighs one mode of it only."""
+
+    menu_start: int
+    cluster: str
+    size: float
+    largest_mode: int
+    only_mode: int | None = None
+
+
+class Terms(NamedTuple):
+    need: Need
+    quoted: int
+    enrolled: int
+    menu_start: int
+    mode: int
+    finish_by: int  # the ready-by time less the margin
+    pay_micro: int
+    retail_price_per_mwh: float | None
+    usual: tuple[Run, ...] = ()  # what a thermal or sheddable load would draw without the contract
+
+
+@dataclass(slots=True)
+class Session:
+    """One plug-in or one cycle. Energy is counted from its start."""
+
+    id: int
+    device_id: str
+    customer_id: str
+    key: str
+    connector: int
+    site: str | None
+    need: Need
+    notes: dict[str, Any]  # the device adapter's own
+    started: int
+    wanted_by: int | None
+    plan: Plan
+    metered_at: int
+    metered_kwh: float = 0.0
+    complete: bool = False  # the load wants no more
+    pace: tuple[float, float] | None = None  # kWh metered and kWh at rated power, in recent runs
+    peak_kw: float | None = None
+    shown: Shown | None = None
+    ended: int | None = None
+    revision: int = 1
+    market_version: int | None = None  # what the plan was made on; None once it can no longer move
+    expected_profit: float = 0.0
+    terms: Terms | None = None
+    ready_by: int | None = None
+    base_kwh: float = 0.0  # metered before the contract
+    held_until: int | None = None  # no version of the plan has run earlier
+    late_after: int | None = None  # the last moment from which full power still meets the ready-by time
+    released: int | None = None
+    release_reason: str | None = None
+    short_kwh: float | None = None  # missing at the ready-by time
+    paid_micro: int = 0
+    credit_micro: int = 0
+    settlements: int = 0
+    savings: float | None = None
+
+    @property
+    def remaining_kwh(self) -> float:
+        asked = self.need.energy_kwh if self.terms is None else self.base_kwh + self.terms.need.energy_kwh
+        left = asked - self.metered_kwh
+        return 0.0 if self.complete or left < CRUMB_KWH else left
+
+
+_COLUMNS = [field.name for field in fields(Session) if field.name != "id"]
+_BY_ID = sa.select(sessions).where(sessions.c.id == sa.bindparam("session_id"))
+_LOCKED = _BY_ID.with_for_update(key_share=True)
+_UPDATE = sa.update(sessions).where(sessions.c.id == sa.bindparam("session_id"))
+_INSERT = sa.insert(sessions).returning(sessions.c.id)
+_FIXED = {"device_id", "customer_id", "key", "connector", "site", "need", "started"}
+
+
+def session_of(row: sa.Row[Any]) -> Session:
+    session = Session(**row._asdict())
+    session.need = _need(session.need)
+    session.plan = plan_of(session.plan)
+    session.shown = session.shown and Shown(*session.shown)
+    if session.terms is not None:
+        terms = Terms(*session.terms)
+        session.terms = terms._replace(need=_need(terms.need), usual=_runs(terms.usual))
+    return session
+
+
+def plan_of(stored: Any) -> Plan:
+    return Plan(_runs(stored[0]), *stored[1:])
+
+
+def load_session(connection: sa.Connection, session_id: int, *, lock: bool = False) -> Session:
+    row = connection.execute(_LOCKED if lock else _BY_ID, {"session_id": session_id}).first()
+    if row is None:
+        raise not_found("session")
+    return session_of(row)
+
+
+def find_sessions(
+    connection: sa.Connection, query: sa.Executable, values: dict[str, Any] | None = None
+) -> list[Session]:
+    return [session_of(row) for row in connection.execute(query, values)]
+
+
+def insert_session(connection: sa.Connection, session: Session) -> None:
+    session.id = connection.execute(_INSERT, {name: getattr(session, name) for name in _COLUMNS}).scalar_one()
+
+
+def save_sessions(connection: sa.Connection, *changed: Session) -> None:
+    rows = [
+        {"session_id": session.id} | {name: getattr(session, name) for name in _COLUMNS if name not in _FIXED}
+        for session in changed
+    ]
+    if rows:
+        connection.execute(_UPDATE, rows)
+
+
+def _need(stored: Any) -> Need:
+    need = Need(*stored)
+    return need._replace(shape=tuple(need.shape))
+
+
+def _runs(stored: Any) -> tuple[Run, ...]:
+    return tuple(Run(*run) for run in stored)

@@ -1,0 +1,204 @@
+"""A session's plan, from the same code that schedules the backtest."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from laxity.loads.base import Load, Outlook, Requests
+from laxity.loads.deferrable import Deferrable
+from laxity.service.clock import HOUR, MINUTE, SECOND
+from laxity.service.core import Service
+from laxity.service.market import Market
+from laxity.service.needs import shiftable_load
+from laxity.service.offers import first_boundary
+from laxity.service.records import SHIFTABLE, Need, Plan, Run, Session, Terms
+from laxity.timeline import Floats
+
+CLOCKS_DIFFER_BY = 5 * SECOND  # between the processes of one service
+_SLOWEST_SHARE = 0.25
+_SLOW_BELOW = 0.995
+_ENOUGH_TO_JUDGE = 3 * MINUTE
+_PROHIBITIVE_PER_KWH = 1e6
+
+
+def unheld(need: Need, energy_kwh: float, start: int) -> Plan:
+    """No limit from `start`. The run only says what is expected."""
+    end = start + round(energy_kwh / need.mean_kw * HOUR)
+    return Plan((Run(start, end, need.power_kw),) if end > start else (), start, start)
+
+
+def replan(service: Service, market: Market, session: Session, now: int) -> None:
+    """Plans what is left of a contract."""
+    terms = session.terms
+    assert terms is not None and session.ready_by is not None
+    if terms.need.kind in SHIFTABLE:
+        session.late_after = session.ready_by - round(time_needed(session)) if session.remaining_kwh else None
+    if not can_move(session, now):
+        session.market_version = None
+        started_early = terms.need.kind == "deferrable" and session.plan.free_from > now
+        if started_early or terms.need.kind == "interruptible":
+            free(session, now)
+        return
+    if terms.need.kind in SHIFTABLE:
+        adopt(session, _shifted(market, session, now), now)
+    elif terms.need.cluster in service.clusters:
+        plan = _in_whole_epochs(service, market, terms, now)
+        session.terms = terms._replace(need=terms.need._replace(energy_kwh=plan.energy_kwh))
+        adopt(session, plan, now)
+    session.market_version = market.version
+
+
+def can_move(session: Session, now: int) -> bool:
+    """A cycle that has started, or may have, is never touched."""
+    terms = session.terms
+    if terms is None or session.released is not None or session.ended is not None:
+        return False
+    if terms.need.kind == "interruptible":
+        return session.remaining_kwh > 0 and now < terms.finish_by
+    if session.held_until is None:
+        return True
+    starts = [run.start for run in session.plan.runs if run.end > terms.enrolled]
+    if terms.need.kind == "sheddable":
+        starts.append(terms.usual[0].start)
+    return now <= min(
+        [*starts, session.plan.free_from]
+    ) and session.metered_kwh <= session.base_kwh + idle_kwh(terms.need)
+
+
+def free(session: Session, now: int) -> None:
+    need = session.need if session.terms is None else session.terms.need
+    _replace_plan(session, unheld(need, session.remaining_kwh, now), now)
+    session.market_version = None
+
+
+def adopt(session: Session, plan: Plan, now: int) -> None:
+    _replace_plan(session, plan, now)
+    first = min(plan.start_by, plan.free_from, *(run.start for run in plan.runs[:1]))
+    session.held_until = first if session.held_until is None else min(session.held_until, first)
+
+
+def _replace_plan(session: Session, plan: Plan, now: int) -> None:
+    """The runs since the last reading are kept, to tell when the energy of the next one was drawn."""
+    old = session.plan
+    ahead = now + 10**10
+    if (old.between(now, ahead), old[1:]) != (plan.between(now, ahead), plan[1:]):
+        session.revision += 1
+    session.plan = plan._replace(runs=joined([*old.between(session.metered_at, now), *plan.runs]))
+
+
+def real_kw(session: Session) -> float:
+    """The mean power to plan on: the rated one, or less if the meter has shown less."""
+    need = session.need if session.terms is None else session.terms.need
+    metered, rated = session.pace or (0.0, 0.0)
+    if rated < need.mean_kw * _ENOUGH_TO_JUDGE / HOUR or metered > _SLOW_BELOW * rated:
+        return need.mean_kw
+    return need.mean_kw * max(metered / rated, _SLOWEST_SHARE)
+
+
+def time_needed(session: Session) -> float:
+    return session.remaining_kwh / real_kw(session) * HOUR
+
+
+def joined(runs: Iterable[Run]) -> tuple[Run, ...]:
+    merged: list[Run] = []
+    for run in runs:
+        if merged and run.start <= merged[-1].end + 1 and run.power_kw == merged[-1].power_kw:
+            merged[-1] = merged[-1]._replace(end=max(run.end, merged[-1].end))
+        elif run.end > run.start:
+            merged.append(run)
+    return tuple(merged)
+
+
+def plan_of_runs(market: Market, session: Session, runs: Iterable[Run], now: int) -> Plan:
+    assert session.terms is not None
+    finish_by, merged = session.terms.finish_by, joined(runs)
+    latest = max(now, finish_by - round(time_needed(session)))
+    forecast = not market.published[market.index(now) : market.index(finish_by - 1) + 1].all()
+    if not merged:
+        return Plan((), now, now)
+    if session.terms.need.kind == "deferrable":
+        return Plan(merged, merged[0].start, merged[0].start, forecast)
+    # The last run has no end, so a car that needs more than it said, or is slow, goes on.
+    last = merged[-1]
+    return Plan(
+        merged, latest, last.start if last.power_kw >= session.terms.need.power_kw else last.end, forecast
+    )
+
+
+def usual_runs(service: Service, market: Market, need: Need, at: int, mode: int) -> tuple[Run, ...]:
+    """What a thermal or sheddable load would draw with no contract."""
+    load, first = service.clusters[need.cluster].load, market.index(first_boundary(service, at))
+    mode = mode if need.kind == "thermal" else 0
+    return _epoch_runs(market, need, first, load.schedule(_outlook(market, load, first, mode, mode), mode))
+
+
+def _shifted(market: Market, session: Session, now: int) -> Plan:
+    assert session.terms is not None
+    need, first = session.terms.need, market.index(now)
+    earliest, duration = market.position(now) - first, time_needed(session) / market.epoch
+    deadline = market.position(session.terms.finish_by) - first
+    if deadline <= earliest + duration:
+        return unheld(need, need.mean_kw * time_needed(session) / HOUR, now)
+    request = Requests(*np.array([[earliest], [deadline], [duration], [session.remaining_kwh]]))
+    load, prices = shiftable_load(need), market.price_per_kwh[first : first + math.ceil(deadline) + 1]
+    if isinstance(load, Deferrable):
+        start = float(load._best_starts(request, prices)[0])
+        spans = [(start, start + duration)]
+    else:
+        running = load.plan(request, prices)[0] * duration / session.remaining_kwh
+        under_way = session.held_until is not None and bool(session.plan.between(now - 1, now))
+        spans = _spans(running.tolist(), earliest, deadline, under_way=under_way)
+    runs = (Run(market.moment(first + a), market.moment(first + b), need.power_kw) for a, b in spans)
+    return plan_of_runs(market, session, runs, now)
+
+
+def _spans(
+    running: list[float], earliest: float, deadline: float, *, under_way: bool
+) -> list[tuple[float, float]]:
+    """An epoch that is used in part runs next to its neighbour, so that the charger switches less."""
+    spans = []
+    for epoch, share in enumerate(running):
+        if share > 0:
+            continues = running[epoch - 1] > 0 if epoch else under_way
+            leads_on = epoch + 1 < len(running) and running[epoch + 1] > 0
+            start = min(epoch + 1, deadline) - share if leads_on and not continues else max(epoch, earliest)
+            spans.append((start, start + share))
+    return spans
+
+
+def _in_whole_epochs(service: Service, market: Market, terms: Terms, now: int) -> Plan:
+    load, first = (
+        service.clusters[terms.need.cluster].load,
+        market.index(first_boundary(service, terms.quoted)),
+    )
+    thermal = terms.need.kind == "thermal"
+    past = max(market.index(first_boundary(service, now)) - first, 0) if thermal else 0
+    kwh = load.schedule(_outlook(market, load, first, terms.mode, min(past, terms.mode)), terms.mode)
+    runs = _epoch_runs(market, terms.need, first, kwh)
+    forecast = not market.published[first : first + len(kwh)].all()
+    if not thermal:
+        return Plan(runs, runs[0].start if runs else terms.finish_by, terms.finish_by, forecast)
+    warm_up = sum(run.end - run.start for run in terms.usual)
+    return Plan(runs, max(now, terms.finish_by - warm_up), terms.finish_by, forecast)
+
+
+def _outlook(market: Market, load: Load, first: int, mode: int, closed: int) -> Outlook:
+    """The first `closed` epochs are priced out of use."""
+    outlook = market.outlook(range(first, first + mode + load.run_epochs(market.timeline.epoch_hours)))
+    prices = outlook.price_per_kwh.copy()
+    prices[:closed] = _PROHIBITIVE_PER_KWH
+    return Outlook(prices, outlook.epoch_hours, outlook.outdoor_c)
+
+
+def _epoch_runs(market: Market, need: Need, first: int, kwh: Floats) -> tuple[Run, ...]:
+    shares = (kwh / (need.power_kw * market.timeline.epoch_hours)).tolist()
+    return joined(
+        Run(market.moment(first + epoch), market.moment(first + epoch + share), need.power_kw)
+        for epoch, share in enumerate(shares)
+    )
+
+
+def idle_kwh(need: Need) -> float:
+    """What a waiting appliance's display may use without counting as a start."""
+    return 0.02 * (need.energy_kwh or need.power_kw)

@@ -1,0 +1,135 @@
+"""Connections and transactions. A write is on disk before its request is answered."""
+
+import logging
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import exc
+from sqlalchemy.dialects import postgresql, sqlite
+
+from laxity.errors import InputError
+from laxity.service.refusals import Unavailable
+from laxity.service.store.tables import state
+
+WAIT_SECONDS = 5
+_CONNECTIONS = 10
+# A process that freezes inside a transaction must not hold the others up for long.
+_POSTGRES_LIMITS = "-c statement_timeout=60s -c lock_timeout=10s -c idle_in_transaction_session_timeout=60s"
+_log = logging.getLogger(__name__)
+
+
+class Database:
+    def __init__(self, address: str) -> None:
+        """`address` is a file's path, a sqlite:/// URL or a postgresql:// URL."""
+        self.url = _url(address)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        self._readers = self.engine.execution_options(isolation_level="AUTOCOMMIT")
+        # SQLite has one writer and polls for its turn; threads that queue here take theirs at once.
+        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+
+    @property
+    def name(self) -> str:
+        """Without the password."""
+        return str(self.url.database) if self.is_sqlite else self.url.set(query={}).render_as_string()
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """Each statement sees the latest commit."""
+        with _outages(), (self.engine if self.is_sqlite else self._readers).connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self, lock: str | None = None) -> Iterator[sa.Connection]:
+        """One transaction. Those that name the same `lock` run one after another, across all processes."""
+        with _outages(), self._turn, self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif lock is not None:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def upsert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+_STATE = sa.select(state.c.value).where(state.c.key == sa.bindparam("key"))
+
+
+def get_state(connection: sa.Connection, key: str) -> Any:
+    return connection.scalar(_STATE, {"key": key})
+
+
+def set_state(connection: sa.Connection, key: str, value: object) -> None:
+    insert = upsert(connection, state).values(key=key, value=value)
+    connection.execute(insert.on_conflict_do_update(index_elements=["key"], set_={"value": value}))
+
+
+@contextmanager
+def _outages() -> Iterator[None]:
+    try:
+        yield
+    except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError) as error:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        _log.error("database_unavailable", extra={"facts": {"cause": cause}})
+        raise Unavailable from error
+
+
+def _url(address: str) -> sa.URL:
+    if "://" not in address:
+        url = sa.URL.create("sqlite", database=address)
+    else:
+        try:
+            url = sa.make_url(address)
+        except (exc.ArgumentError, ValueError):
+            raise InputError("--database is not a URL. Write it as postgresql://USER@HOST/NAME.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise InputError(f"--database is for {url.drivername}. Give a file, or a postgresql:// URL.")
+    if url.database in (None, "", ":memory:"):
+        raise InputError("--database names no file, and contracts must survive a restart. Give a path.")
+    return sa.URL.create("sqlite", database=str(Path(str(url.database)).absolute()))
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    arguments = {"timeout": WAIT_SECONDS, "isolation_level": None}
+    engine = sa.create_engine(
+        url, connect_args=arguments, pool_size=_CONNECTIONS, max_overflow=-1, hide_parameters=True
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    defaults = {
+        "connect_timeout": WAIT_SECONDS,
+        "tcp_user_timeout": 2000 * WAIT_SECONDS,
+        "keepalives_idle": WAIT_SECONDS,
+        "options": _POSTGRES_LIMITS,
+    }
+    try:
+        return sa.create_engine(
+            url,
+            connect_args={key: value for key, value in defaults.items() if key not in url.query},
+            pool_size=_CONNECTIONS,
+            pool_timeout=WAIT_SECONDS,
+            hide_parameters=True,
+        )
+    except ImportError:
+        raise InputError('PostgreSQL needs the "postgres" extra: pip install ".[postgres]".') from None

@@ -1,0 +1,121 @@
+"""Real servers on loopback, which the tests start and stop themselves."""
+
+import itertools
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import psycopg
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def eventually(check, seconds=60):
+    """The first true result. The limit only keeps a broken test from hanging."""
+    give_up = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < give_up, "it did not happen in time"
+        time.sleep(0.05)
+    return result
+
+
+def postgres_programs():
+    found = [shutil.which("initdb"), *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True)]
+    return next((Path(path).resolve().parent for path in found if path), None)
+
+
+class Postgres:
+    def __enter__(self):
+        self.folder, self.port, self._names = Path(tempfile.mkdtemp()), free_port(), itertools.count()
+        self._user = "nobody" if os.geteuid() == 0 else None  # it refuses to run as root
+        if self._user:
+            shutil.chown(self.folder, self._user)
+        self._run(
+            "initdb", "-D", "data", "-U", "laxity", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"
+        )
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        if (self.folder / "data" / "postmaster.pid").exists():
+            self.stop()
+        shutil.rmtree(self.folder)
+
+    def start(self):
+        options = f"-p {self.port} -k {self.folder} -c listen_addresses=127.0.0.1"
+        self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
+
+    def stop(self):
+        """As in a crash, with no checkpoint."""
+        self._run("pg_ctl", "-D", "data", "-m", "immediate", "-w", "stop")
+
+    def url(self, name):
+        return f"postgresql://laxity@127.0.0.1:{self.port}/{name}"
+
+    def new_database(self):
+        name = f"test{next(self._names)}"
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def _run(self, program, *arguments):
+        command = [postgres_programs() / program, *arguments]
+        subprocess.run(command, cwd=self.folder, user=self._user, check=True, stdout=subprocess.DEVNULL)
+
+
+class Served:
+    """`laxity serve` as a process of its own. It keeps its port and its first token across restarts."""
+
+    def __init__(self, *arguments, log, env=None):
+        self.port, self.log, self.token, self.process = free_port(), Path(log), None, None
+        self.url, self._env = f"http://127.0.0.1:{self.port}", os.environ | (env or {})
+        self._arguments = [*map(str, arguments), "--port", str(self.port)]
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "laxity", "serve", *self._arguments],
+                stdout=log,
+                stderr=log,
+                env=self._env,
+                start_new_session=True,
+            )
+        if "dispatcher" not in self._arguments:
+            eventually(self._answers, 120)
+        printed = re.search(r"only this once: (\w+)", self.log.read_text())
+        self.token = printed and printed[1]
+
+    def kill(self):
+        """With its dispatcher, and with no chance to tidy up."""
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def client(self, token=None):
+        headers = {"authorization": f"Bearer {token or self.token}"}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+
+    def _answers(self):
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return httpx.get(f"{self.url}/healthz", timeout=60, trust_env=False).is_success
+        except httpx.TransportError:
+            return False
