@@ -1,0 +1,71 @@
+"""Load that has yet to arrive. Each of the last days stands for one way in which the next may go."""
+
+import math
+
+import numpy as np
+
+from laxity.capacity.allotment import allot
+from laxity.capacity.jobs import CRUMB, NO_SITE, Caps, Jobs, Runs
+from laxity.capacity.joint import checked_prices, each_alone
+from laxity.capacity.room import Room
+from laxity.loads.base import Outlook
+from laxity.timeline import Floats
+
+ADDER_DAYS = 7
+RESERVE_DAYS = 28
+_MOST_JOBS_TRIED = 20_000  # a large fleet's days are alike, so it needs fewer of them
+
+
+def price_adder(open_jobs: Jobs, past: Jobs, now: float, outlook: Outlook, room: Room) -> Floats:
+    """What one more kWh in each epoch is expected to cost the other contracts, per kWh.
+
+    `past` are the requests that arrived before `now`, each with the laxity that it sold, if any. Each of the
+    last days is repeated from now on and planned with the open jobs, and the shadow prices are averaged.
+    A menu does not know the customer's site, so each site counts by its share of the past energy.
+    """
+    price, day = checked_prices(outlook), 24 / outlook.epoch_hours
+    past = past[(past.earliest >= now - ADDER_DAYS * day) & (past.earliest < now)]
+    days_ago = np.ceil((now - past.earliest) / day)
+    days = int(days_ago.max(initial=1))
+    days = int(np.clip(_MOST_JOBS_TRIED // (len(open_jobs) + 2 * len(past) // days + 1), 1, days))
+    shadow = np.zeros((len(room.caps.kw), len(price)))
+    for ago in range(1, days + 1):
+        jobs, left = open_jobs, room
+        for repeat in range(math.ceil((len(price) - now) / day)):
+            coming = past[days_ago == ago].shifted((ago + repeat) * day)
+            waits = coming.latest_start > coming.earliest + CRUMB
+            jobs, left = (
+                jobs + coming[waits & (coming.deadline <= len(price))],
+                left.after(coming[~waits].at_once()),
+            )
+        left.reserve_kw = None  # this day's own arrivals take its place
+        runs = each_alone(jobs, price)
+        if left.after(runs).first_overload(runs) < np.inf:
+            shadow += allot(jobs, price, left, by_epoch=True).shadow_per_kwh / days
+    known = past + open_jobs
+    energy = np.bincount(1 + known.site, known.kw * known.duration, minlength=len(shadow))
+    return np.asarray(shadow[0] + energy[1:] @ shadow[1:] / (energy.sum() or 1.0))
+
+
+def reserve_for(uncontrolled: Runs, now: float, outlook: Outlook, caps: Caps) -> Floats:
+    """The kW to keep free by [cap, epoch], for loads that will arrive after `now` and not wait.
+
+    It is the most that such arrivals drew, from this time of day on, on any of the last days.
+    """
+    day, epochs = 24 / outlook.epoch_hours, len(outlook.price_per_kwh)
+    recent = uncontrolled[(uncontrolled.start >= now - RESERVE_DAYS * day) & (uncontrolled.start < now)]
+    days_ago = np.ceil((now - recent.start) / day).astype(np.int64)
+    again = Runs(
+        days_ago - 1, recent.site, recent.start + days_ago * day, recent.end + days_ago * day, recent.kw
+    )
+    again = Runs.joined(again.shifted(repeat * day) for repeat in range(math.ceil((epochs - now) / day)))
+    again = again.between(now, epochs)
+    run, epoch, share = again.by_epoch()
+    site, cell, kw = again.site[run], epoch * RESERVE_DAYS + again.job[run], again.kw[run] * share
+    sited = site != NO_SITE
+    cells, place = np.unique(
+        np.append(cell, (1 + site[sited]) * epochs * RESERVE_DAYS + cell[sited]), return_inverse=True
+    )
+    reserve = np.zeros(len(caps.kw) * epochs)
+    np.maximum.at(reserve, cells // RESERVE_DAYS, np.bincount(place, np.append(kw, kw[sited])))
+    return reserve.reshape(len(caps.kw), epochs)

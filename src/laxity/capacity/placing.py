@@ -1,0 +1,176 @@
+"""One job, placed in the room that the others leave."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from laxity.capacity.jobs import CRUMB, Jobs, Runs, ranges, snapped
+from laxity.capacity.room import Room, Skyline
+from laxity.errors import InputError
+from laxity.loads.base import ROUNDING
+from laxity.timeline import Floats, Ints
+
+_BISECTIONS = 30
+
+
+def least_mode(room: Room, job: Jobs) -> int | None:
+    """The fewest epochs of laxity with which one job fits the room; None if its deadline is too soon.
+
+    Every larger mode fits too. The reserve counts as room, since a refused load would draw at once.
+    """
+    edges = _window(room, job)
+    free = room.free(int(job.site[0]), edges[:-1])
+    if job.can_pause[0]:
+        kw = usable_kw(free, job.kw[0], job.least_kw[0])
+        _, end, _, missing = filled(edges, kw, np.arange(len(kw)), job.kw[0] * job.duration[0], job.kw[0])
+        finish = math.inf if missing else end.max(initial=0.0)
+    else:
+        pulse = job.at_once().shifted(-job.earliest[0])
+        starts = _starts_to_try(job, pulse, edges, free)
+        fitting = _shortfall(pulse, starts, edges, free) <= CRUMB * job.kw[0]
+        finish = starts[fitting].min(initial=math.inf) + job.duration[0]
+    wait = finish - job.earliest[0] - job.duration[0]
+    return None if wait == math.inf else max(0, math.ceil(wait - CRUMB))
+
+
+def plan_within(room: Room, job: Jobs, price_per_kwh: Floats) -> Runs:
+    """The cheapest runs for one job in the room. If it does not fit, it is still done by its deadline."""
+    if job.can_pause[0]:
+        return topped_up(room, job, price_per_kwh, Runs.none()).merged()
+    edges, site = _window(room, job), int(job.site[0])
+    free, unreserved = (room.free(site, edges[:-1], reserving=reserving) for reserving in (False, True))
+    pulse = job.at_once().shifted(-job.earliest[0])
+    starts = _starts_to_try(job, pulse, edges, free, unreserved)
+    for limit, by_depth in ((free, False), (free, True), (unreserved, False)):
+        short = _shortfall(pulse, starts, edges, limit, by_depth=by_depth)
+        starts = starts[short <= short.min() + CRUMB * job.kw[0]]
+    owner = np.zeros(len(starts), dtype=np.int64)
+    cost = cost_of(job.running(owner, starts), price_per_kwh, len(starts))
+    return job.running(owner[:1], starts[cheapest(job, owner, cost, price_per_kwh)])
+
+
+def topped_up(room: Room, job: Jobs, price_per_kwh: Floats, placed: Runs) -> Runs:
+    """What a job that can pause must draw beyond the runs `placed`, which the room has taken already."""
+    site, full_kw, least_kw = int(job.site[0]), job.kw[0], job.least_kw[0]
+    missing = full_kw * job.duration[0] - placed.kw @ (placed.end - placed.start)
+    own, found = Skyline.of(placed.start, placed.end, placed.kw), []
+    for allowed in ("unreserved", "free", "excess"):
+        edges = _window(room, job, own.edges_between(job.earliest[0], job.deadline[0]))
+        free, drawn = room.free(site, edges[:-1], reserving=allowed == "unreserved"), own.at(edges[:-1])
+        price = prices_at(price_per_kwh, edges[:-1])
+        if allowed == "excess":
+            rise = _least_rise(np.diff(edges), free, full_kw - drawn, least_kw - drawn, missing)
+            kw = usable_kw(free + rise, full_kw - drawn, least_kw - drawn)
+            order = np.lexsort((price, -free))
+        else:
+            kw = usable_kw(free, full_kw - drawn, least_kw - drawn)
+            order = np.lexsort((kw + drawn < full_kw - CRUMB, price))
+        start, end, kw, missing = filled(edges, kw, order, missing, full_kw)
+        found.append(Runs(np.zeros(len(kw), np.int64), np.full(len(kw), site), start, end, kw))
+        if not missing:
+            break
+        so_far = Runs.joined([placed, *found])
+        room, own = room.after(found[-1]), Skyline.of(so_far.start, so_far.end, so_far.kw)
+    return Runs.joined(found)
+
+
+def usable_kw(free: Floats, most_kw: Floats | float, least_kw: Floats | float) -> Floats:
+    kw = np.where(free >= most_kw - CRUMB / 2, most_kw, free)
+    return np.where((kw >= least_kw - CRUMB) & (kw > CRUMB), kw, 0.0)
+
+
+def filled(
+    edges: Floats, kw: Floats, order: Ints, need: float, full_kw: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """Takes the pieces in `order` until `need` kW·epochs are drawn: starts, ends, kW, and what is missing."""
+    order = order[kw[order] > 0]
+    drawn = np.cumsum(kw[order] * (edges[order + 1] - edges[order]))
+    count = int(drawn.searchsorted(need - CRUMB * full_kw)) + 1
+    missing = need - (drawn[-1] if len(drawn) else 0.0) if count > len(drawn) else 0.0
+    order = order[:count]
+    start, end, kw = edges[order], edges[order + 1], kw[order]
+    if len(order) == count and drawn[count - 1] > need + CRUMB * full_kw:
+        end[-1] = snapped(end[-1] - (drawn[count - 1] - need) / kw[-1])
+    first, last = np.ones((2, len(order)), dtype=bool)
+    first[1:] = last[:-1] = (start[1:] != end[:-1]) | (kw[1:] != kw[:-1])
+    return start[first], end[last], kw[first], float(missing) if missing > CRUMB * full_kw else 0.0
+
+
+def usual_starts(jobs: Jobs) -> tuple[Ints, Floats]:
+    """Jobs and starts, in order: at once, on an epoch boundary, or whole epochs before the latest start."""
+    latest = jobs.latest_start
+    job, step = ranges(np.zeros(len(jobs), np.int64), np.ceil(latest - jobs.earliest).astype(np.int64) + 1)
+    starts = np.append(np.floor(jobs.earliest[job]) + step, latest[job] - step)
+    job = np.tile(job, 2)
+    starts = np.clip(starts, jobs.earliest[job], latest[job])
+    order = np.lexsort((starts, job))
+    job, starts = job[order], starts[order]
+    new = (np.diff(job, prepend=-1) > 0) | (np.diff(starts, prepend=0.0) > ROUNDING)
+    return job[new], starts[new]
+
+
+def cheapest(jobs: Jobs, job: Ints, cost: Floats, price_per_kwh: Floats) -> Ints:
+    """Among options in order of job and time, the first of each job's cheapest."""
+    least = np.full(len(jobs), np.inf)
+    np.minimum.at(least, job, cost)
+    tie = ROUNDING * np.abs(price_per_kwh).max() * jobs.kw * np.maximum(jobs.duration, 1.0)
+    best = np.flatnonzero(cost <= (least + tie)[job])
+    return best[np.diff(job[best], prepend=-1) > 0]
+
+
+def cost_of(runs: Runs, price_per_kwh: Floats, count: int) -> Floats:
+    """For each job, in money per hour of an epoch's length."""
+    run, epoch, share = runs.by_epoch()
+    cost = runs.kw[run] * share * price_per_kwh.take(epoch, mode="clip")
+    return np.asarray(np.bincount(runs.job[run], cost, minlength=count), dtype=float)
+
+
+def prices_at(price_per_kwh: Floats, times: Floats) -> Floats:
+    """The last price holds past the end."""
+    return price_per_kwh.take(times.astype(np.int64), mode="clip")
+
+
+def alone(jobs: Jobs, index: int) -> Jobs:
+    return jobs[index : index + 1]
+
+
+def numbered(runs: Runs, job: int) -> Runs:
+    return replace(runs, job=np.full(len(runs), job))
+
+
+def _window(room: Room, job: Jobs, *cuts: Floats) -> Floats:
+    if len(job) != 1:
+        raise InputError(f"{len(job)} jobs were given where one is placed. Use plan_jointly for several.")
+    room.check_sites(job.site)
+    return room.pieces(int(job.site[0]), job.earliest[0], job.deadline[0], *cuts)
+
+
+def _least_rise(lengths: Floats, free: Floats, most_kw: Floats, least_kw: Floats, need: float) -> float:
+    """By how many kW the caps must rise for `need` to fit."""
+    low, high = 0.0, float((most_kw - free).max(initial=0.0))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        fits = usable_kw(free + middle, most_kw, least_kw) @ lengths >= need
+        low, high = (low, middle) if fits else (middle, high)
+    return high
+
+
+def _starts_to_try(job: Jobs, pulse: Runs, edges: Floats, *limits: Floats) -> Floats:
+    """The usual starts, and those that put a step of the pulse right against a time without room for it."""
+    starts = [usual_starts(job)[1]]
+    for free in limits:
+        for begin, end, kw in zip(pulse.start, pulse.end, pulse.kw, strict=True):
+            change = np.diff((free >= kw - CRUMB).astype(np.int8))
+            starts += [edges[1:-1][change > 0] - begin, edges[1:-1][change < 0] - end]
+    return np.unique(np.clip(np.concatenate(starts), job.earliest[0], job.latest_start[0]))
+
+
+def _shortfall(pulse: Runs, starts: Floats, edges: Floats, free: Floats, *, by_depth: bool = False) -> Floats:
+    """For each start, the energy that does not fit; `by_depth` weighs it by how far the cap is exceeded."""
+    short, lengths = np.zeros(len(starts)), np.diff(edges)
+    for begin, end, kw in zip(pulse.start, pulse.end, pulse.kw, strict=True):
+        lacking = np.where(free < kw - CRUMB, kw - free, 0.0)
+        running = np.append(0.0, np.cumsum(lengths * (lacking if by_depth else np.minimum(lacking, kw))))
+        short += np.interp(starts + end, edges, running) - np.interp(starts + begin, edges, running)
+    return short

@@ -1,0 +1,48 @@
+"""The one call to HiGHS."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from laxity.errors import SolverError
+from laxity.timeline import Floats
+
+_MOST_NODES = 200  # a limit on time would make the answer depend on the machine
+
+
+def solve(
+    cost: Floats, upper: Floats, matrix: sparse.csc_array, lowest: Floats, highest: Floats, whole: int
+) -> tuple[Floats, Floats]:
+    """The x from 0 to `upper` of least cost with lowest ≤ matrix·x ≤ highest, and the rows' duals.
+
+    The first `whole` variables are whole numbers if the search finds any. The duals ignore that.
+    """
+    program = highspy.HighsLp()
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_, program.col_lower_, program.col_upper_ = cost, np.zeros(len(cost)), upper
+    program.row_lower_, program.row_upper_ = lowest, highest
+    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+    program.a_matrix_.value_ = matrix.data
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.passModel(program)
+    for presolve in ("off", "on"):  # it only slows these programs, but may rescue one that fails
+        highs.setOptionValue("presolve", presolve)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            break
+        highs.clearSolver()
+    else:
+        raise SolverError("HiGHS found no plan under the cap. Check the sizes and times of the requests.")
+    relaxed = highs.getSolution()
+    solution, duals = np.array(relaxed.col_value), np.array(relaxed.row_dual)
+    if np.abs(solution[:whole] - solution[:whole].round()).max(initial=0.0) > 1e-6:
+        highs.changeColsIntegrality(whole, np.arange(whole, dtype=np.int32), np.ones(whole, dtype=np.uint8))
+        highs.setOptionValue("presolve", "on")
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        highs.clearSolver()
+        highs.run()
+        if highs.getSolution().value_valid:
+            solution = np.array(highs.getSolution().col_value)
+    return np.clip(solution, 0.0, upper), duals
