@@ -1,6 +1,7 @@
 """Real servers on loopback, which the tests start and stop themselves."""
 
 import itertools
+import multiprocessing
 import os
 import re
 import shutil
@@ -72,6 +73,24 @@ class Postgres:
     def _run(self, program, *arguments):
         command = [postgres_programs() / program, *arguments]
         subprocess.run(command, cwd=self.folder, user=self._user, check=True, stdout=subprocess.DEVNULL)
+
+
+def forked_serve(*arguments, log):
+    """`laxity serve` from a process that has done the imports, for tests that start it many times."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["laxity.cli", "laxity.cli.adapters", "laxity.service.runner", "servers"])
+    process = context.Process(target=_serve, args=([*map(str, arguments)], log), daemon=True)
+    process.start()
+    return process
+
+
+def _serve(arguments, log):
+    from laxity.cli import main
+
+    with log.open("a") as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+    main(["serve", *arguments])
 
 
 class Served:

@@ -46,10 +46,9 @@ class Dispatcher:
     def run(self, stop: threading.Event) -> None:
         # A slow publisher must not hold up a menu, so it is asked from a thread of its own.
         threading.Thread(target=self._poll, args=(stop,), daemon=True).start()
-        pause = min(1.0, max(0.05, 20 / self.service.clock.speed))
         while not stop.is_set():
             if not sum(self._guarded(step) for step in self._steps()):
-                stop.wait(pause)
+                stop.wait(min(1.0, max(0.05, 20 / self.service.clock.speed)))
 
     def _steps(self) -> list[Callable[[int], bool]]:
         """Each returns whether it has more to do."""

@@ -83,6 +83,8 @@ def session_view(
             "kind": session.need.kind,
             "energy_kwh": session.need.energy_kwh or None,
             "power_kw": session.need.power_kw,
+            "energy_is_assumed": not session.need.measured,
+            "wanted_by": session.wanted_by and service.local(session.wanted_by),
             "started": service.local(session.started),
             "ended": None if session.ended is None else service.local(session.ended),
             "metered_kwh": session.metered_kwh,

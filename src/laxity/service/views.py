@@ -113,8 +113,10 @@ class SessionView(BaseModel):
     cluster: str
     kind: str
     energy_kwh: float | None
+    energy_is_assumed: bool = Field(description="The device did not state it, so the customer may.")
     power_kw: float
     started: dt.datetime
+    wanted_by: dt.datetime | None = Field(description="The ready-by time that was asked for, if any.")
     ended: dt.datetime | None
     metered_kwh: float
     metered_at: dt.datetime

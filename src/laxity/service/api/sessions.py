@@ -47,7 +47,7 @@ def start_session(form: ArrivalForm, by: Device, gateway: TheGateway, response: 
 def list_sessions(
     by: Anyone,
     service: TheService,
-    only: Annotated[Literal["open", "ended", "at-risk", "missed"] | None, Query()] = None,
+    only: Annotated[Literal["open", "ended", "at-risk", "missed", "released"] | None, Query()] = None,
     customer_id: NameInQuery = None,
     device_id: NameInQuery = None,
     after: AfterNumber = None,
@@ -60,6 +60,7 @@ def list_sessions(
         "ended": column.ended.is_not(None),
         "at-risk": at_risk_clause(now),
         "missed": column.short_kwh.is_not(None),
+        "released": column.release_reason.is_not(None),
     }
     owners = [(column.customer_id, id) for id in (by.customer_id, customer_id)]
     owners += [(column.device_id, id) for id in (by.device_id, device_id)]
