@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from laxity.capacity.jobs import CRUMB, NO_SITE, Jobs, Runs, ranges, snapped
+from laxity.capacity.jobs import CRUMB, NO_SITE, Jobs, by_cap
 from laxity.capacity.placing import prices_at, usual_starts
-from laxity.capacity.room import Room
+from laxity.capacity.slots import Slots
 from laxity.capacity.solver import solve
 from laxity.timeline import Floats, Ints
 
-_FINE_CELLS = 12_000  # jobs times slots, up to which time is cut at every change
-_MOST_BINARIES = 400
+_GROUP_JOBS = 800  # the solver's time grows faster than the program, so a larger fleet is solved in groups
+_MOST_BINARIES, _MOST_ENTRIES = 150, 2000  # beyond these, starts are rounded from the linear program
 
 # Costs are scaled so that the prices span `_SPAN`.
 _SPAN, _DELAY, _RESERVE, _EXCESS = 100.0, 1e-5, 150.0, 1e6
@@ -32,143 +32,132 @@ _BAND_COSTS = _EXCESS + 3 * _SPAN * np.arange(len(_BANDS) - 1)
 class Allotment:
     """Energy is in kW·epochs."""
 
-    edges: Floats  # of the slots
     job: Ints  # with `slot` and `energy`: what the jobs that can pause get
     slot: Ints
     energy: Floats
     starts: Floats  # for each job that cannot pause
-    overload_kw: Floats  # [cap, slot]: the mean load above the cap, where the jobs add to it
-    shadow_per_kwh: Floats  # [cap, epoch]
-    fine: bool  # no window and no load changes within a slot
+    used: Floats  # [cap, slot]
+    shadow_per_kwh: Floats  # [cap, slot]
 
 
-def allot(jobs: Jobs, price_per_kwh: Floats, room: Room, *, by_epoch: bool = False) -> Allotment:
-    rigid = np.flatnonzero(~jobs.can_pause)
+def allot(jobs: Jobs, price_per_kwh: Floats, slots: Slots) -> Allotment:
+    """Each group gets its share of the room that the groups before it left."""
+    price, groups = prices_at(price_per_kwh, slots.edges[:-1]), _groups(jobs)
+    if len(groups) == 1:
+        return _solved(jobs, price, slots)
+    energy = jobs.kw * jobs.duration
+    demand = np.array([by_cap(jobs.site[group], energy[group], len(slots.free)) for group in groups])
+    to_come = np.cumsum(demand[::-1], axis=0)[::-1]
+    parts, used = [], np.zeros(slots.free.shape)
+    for group, own, rest in zip(groups, demand, to_come, strict=True):
+        shares = np.divide(own, rest, out=np.ones(len(own)), where=own > 0)
+        parts.append(_solved(jobs[group], price, slots.after(used).part(shares)))
+        used += parts[-1].used
+    starts = np.empty(len(jobs))
+    starts[np.concatenate(groups)] = np.concatenate([part.starts for part in parts])
+    weights = demand / np.maximum(to_come[0], CRUMB)
+    return Allotment(
+        np.concatenate([group[part.job] for group, part in zip(groups, parts, strict=True)]),
+        np.concatenate([part.slot for part in parts]),
+        np.concatenate([part.energy for part in parts]),
+        starts,
+        used,
+        np.einsum("gc,gcs->cs", weights, [part.shadow_per_kwh for part in parts]),
+    )
+
+
+def shadow_by_epoch(allotment: Allotment, slots: Slots, epochs: int) -> Floats:
+    epoch, lengths = slots.edges[:-1].astype(np.int64), np.diff(slots.edges)
+    firsts = np.flatnonzero(np.diff(epoch, prepend=-1))
+    means = np.zeros((len(slots.free), max(epochs, epoch[-1] + 1)))
+    totals = np.add.reduceat(allotment.shadow_per_kwh * lengths, firsts, axis=1)
+    means[:, epoch[firsts]] = totals / np.add.reduceat(lengths, firsts)
+    return means[:, :epochs]
+
+
+def _groups(jobs: Jobs) -> list[Ints]:
+    """Like jobs are dealt out in turn, so that the groups are alike. A small site stays in one group."""
+    count = -(-len(jobs) // _GROUP_JOBS)
+    if count == 1:
+        return [np.arange(len(jobs))]
+    group = np.empty(len(jobs), dtype=np.int64)
+    order = np.lexsort((jobs.duration, np.floor(jobs.deadline), jobs.can_pause, jobs.site))
+    group[order] = np.arange(len(jobs)) % count
+    sizes = np.bincount(1 + jobs.site)
+    small = (jobs.site != NO_SITE) & (sizes[1 + jobs.site] <= _GROUP_JOBS)
+    group[small] = (np.argsort(np.argsort(sizes, kind="stable")) % count)[1 + jobs.site[small]]
+    return [np.flatnonzero(group == number) for number in np.unique(group)]
+
+
+def _solved(jobs: Jobs, price: Floats, slots: Slots) -> Allotment:
+    edges, lengths = slots.edges, np.diff(slots.edges)
+    rigid, pausing = np.flatnonzero(~jobs.can_pause), np.flatnonzero(jobs.can_pause)
     option, option_start = usual_starts(jobs[rigid])
-    option_job = rigid[option]
+    option_job, options = rigid[option], len(option)
     pulses = jobs.running(option_job, option_start)
-    edges, fine = _slot_edges(jobs, pulses, room, by_epoch=by_epoch)
-    slot_count = len(edges) - 1
-
-    # A column is an option's share of its job, or the energy that a job which can pause draws in one slot.
-    pausing = np.flatnonzero(jobs.can_pause)
-    owner, cell_slot, overlap = _overlaps(jobs.earliest[pausing], jobs.deadline[pausing], edges)
+    run, pulse_slot, pulse_overlap = slots.overlaps(pulses.start, pulses.end)
+    owner, cell_slot, overlap = slots.overlaps(jobs.earliest[pausing], jobs.deadline[pausing])
     cell_job = pausing[owner]
-    run, pulse_slot, pulse_overlap = _overlaps(pulses.start, pulses.end, edges)
-    column_job = np.append(option_job, cell_job)
-    upper = np.append(np.ones(len(option)), jobs.kw[cell_job] * overlap)
-    column = np.append(pulses.job[run], len(option) + np.arange(len(cell_job)))
-    slot = np.append(pulse_slot, cell_slot)
-    energy = np.append(pulses.kw[run] * pulse_overlap, np.ones(len(cell_job)))
-    need = np.where(jobs.can_pause, jobs.kw * jobs.duration, 1.0)
-    need = np.minimum(need, np.bincount(column_job, upper, minlength=len(jobs)))
 
-    price = prices_at(price_per_kwh, edges[:-1])
-    scale = _SPAN / (np.ptp(price) or 1.0)
-    delay = _DELAY * (edges[slot] - edges[0])
-    if fine:  # the more urgent go first; in a large program this costs the solver too much
+    # A column is a start's share of its job, or the room that a job which can pause takes in one slot. If its
+    # window covers only part of the slot, it gets that part of the room's energy: the rest may go unused.
+    column_job = np.append(option_job, cell_job)
+    upper = np.append(np.ones(options), jobs.kw[cell_job] * lengths[cell_slot])
+    gain = np.append(np.ones(options), overlap / lengths[cell_slot])
+    need = np.where(jobs.can_pause, jobs.kw * jobs.duration, 1.0)
+    need = np.minimum(need, np.bincount(column_job, upper * gain * (gain > CRUMB), minlength=len(jobs)))
+    column = np.append(pulses.job[run], options + np.arange(len(cell_job)))
+    slot = np.append(pulse_slot, cell_slot)
+    taken = np.append(pulses.kw[run] * pulse_overlap, np.ones(len(cell_job)))
+
+    scale, delay = _SPAN / (np.ptp(price) or 1.0), _DELAY * (edges[slot] - edges[0])
+    if slots.fine:  # the more urgent go first; in a large program this costs the solver too much
         delay *= 1 + 1 / (1 + jobs.latest_start - edges[0])[column_job[column]]
-    cost = np.bincount(column, energy * (scale * (price - price.min())[slot] + delay), minlength=len(upper))
+    cost = gain * np.bincount(column, taken * (scale * (price - price.min())[slot] + delay), len(upper))
 
     site = jobs.site[column_job[column]]
     sited = site != NO_SITE
-    place = np.append(slot, (1 + site[sited]) * slot_count + slot[sited])
-    column, energy = np.append(column, column[sited]), np.append(energy, energy[sited])
-    unreserved, free, overload = _room_by_slot(room, np.unique(np.append(0, 1 + jobs.site)), edges)
-    most = np.bincount(place, energy * upper[column], minlength=free.size)
-    tight = np.flatnonzero(most > unreserved.ravel() + CRUMB)
-    usage = sparse.csr_array((energy, (place, column)), shape=(free.size, len(upper)))[tight]
+    place = np.append(slot, (1 + site[sited]) * len(lengths) + slot[sited])
+    column, taken = np.append(column, column[sited]), np.append(taken, taken[sited])
+    usage = sparse.csr_array((taken, (place, column)), shape=(slots.free.size, len(upper)))
+    tight = np.flatnonzero(np.asarray(usage @ upper) > slots.unreserved.ravel() + CRUMB)
+    relieved, relief_cost, relief = _relief(slots, tight)
 
-    whole_cap = np.outer(room.caps.kw, np.diff(edges)).ravel()[tight, None]
-    bands = np.diff(np.maximum(_BANDS * whole_cap, overload.ravel()[tight, None]))
-    relief = np.column_stack([free.ravel()[tight] - unreserved.ravel()[tight], bands])
-    relieved, band = np.nonzero(relief > 0)
-    whole = len(option) if fine and len(option) <= _MOST_BINARIES else 0
+    demands = _one_a_column(gain, column_job, len(jobs))
+    reliefs = _one_a_column(-np.ones(len(relieved)), relieved, len(tight))
     solution, duals = solve(
-        np.append(cost, np.append(_RESERVE, _BAND_COSTS)[band]),
-        np.append(upper, relief[relieved, band]),
-        sparse.block_array(
-            [
-                [_indicator(column_job, len(jobs)), None],
-                [usage, -_indicator(relieved, len(tight))],
-            ],
-            format="csc",
-        ),
+        np.append(cost, relief_cost),
+        np.append(upper, relief),
+        sparse.csc_array(sparse.block_array([[demands, None], [usage[tight], reliefs]], format="csc")),
         np.append(need, np.full(len(tight), -np.inf)),
-        np.append(need, unreserved.ravel()[tight]),
-        whole,
+        np.append(need, slots.unreserved.ravel()[tight]),
+        options if slots.fine and options <= _MOST_BINARIES and len(column) <= _MOST_ENTRIES else 0,
     )
 
-    shares, drawn, relief_used = np.split(solution, [len(option), len(upper)])
-    by_share = np.lexsort((-shares, option_job))
+    solution = gain * solution[: len(upper)]
+    by_share = np.lexsort((-solution[:options], option_job))
     chosen = by_share[np.diff(option_job[by_share], prepend=-1) > 0]
     starts = np.full(len(jobs), np.nan)
     starts[option_job[chosen]] = option_start[chosen]
-    excess, shadow = np.zeros((2, *free.shape))
-    excess.flat[tight] = np.bincount(relieved, relief_used * (band > 0), minlength=len(tight))
-    worth = -duals[len(jobs) :]
+    shadow, worth = np.zeros(slots.free.shape), -duals[len(jobs) :]
     shadow.flat[tight] = np.where(worth > 2 * _DELAY * (edges[-1] - edges[0]), worth / scale, 0.0)
-    used = drawn > CRUMB * jobs.kw[cell_job]
-    return Allotment(
-        edges,
-        cell_job[used],
-        cell_slot[used],
-        drawn[used],
-        starts,
-        np.where(excess > CRUMB, (excess + overload) / np.diff(edges), 0.0),
-        _shadow_by_epoch(shadow, price, edges, len(price_per_kwh)),
-        fine,
-    )
-
-
-def _slot_edges(jobs: Jobs, pulses: Runs, room: Room, *, by_epoch: bool) -> tuple[Floats, bool]:
-    start, end = snapped([jobs.earliest.min(), jobs.deadline.max()])
-    epochs = np.concatenate([[start], np.arange(np.floor(start) + 1, end), [end]])
-    if by_epoch or len(jobs) * len(epochs) > _FINE_CELLS:
-        return epochs, False
-    cuts = [epochs, snapped(jobs.earliest), snapped(jobs.deadline), pulses.start, pulses.end]
-    most_kw = sum(
-        kw * jobs.loads[k].peak_kw / jobs.loads[k].mean_kw for kw, k in zip(jobs.kw, jobs.kind, strict=True)
-    )
-    for cap in {0, *(1 + jobs.site).tolist()}:
-        load = room.load(cap)
-        changes = load.edges_between(start, end)
-        higher = np.maximum(load.at(changes), load.at(changes - CRUMB)) + room.reserved(cap, changes)
-        cuts.append(changes[higher + most_kw > room.caps.kw[cap]])
-    edges = np.unique(np.clip(np.concatenate(cuts), start, end))
-    return (edges, True) if len(jobs) * len(edges) <= _FINE_CELLS else (epochs, False)
-
-
-def _overlaps(start: Floats, end: Floats, edges: Floats) -> tuple[Ints, Ints, Floats]:
-    """Each interval with each slot that it reaches into, and for how long."""
-    start, end = (np.clip(snapped(times), edges[0], edges[-1]) for times in (start, end))
-    owner, slot = ranges(edges.searchsorted(start, "right") - 1, edges.searchsorted(end))
-    return owner, slot, np.minimum(end[owner], edges[slot + 1]) - np.maximum(start[owner], edges[slot])
-
-
-def _room_by_slot(room: Room, caps: Ints, edges: Floats) -> Floats:
-    """Three tables of energy by [cap, slot]: free beyond the reserve, free, and above the cap already."""
-    tables = np.zeros((3, len(room.caps.kw), len(edges) - 1))
-    for cap in caps.tolist():
-        cuts = np.union1d(edges, room.load(cap).edges_between(edges[0], edges[-1]))
-        free = room.caps.kw[cap] - room.load(cap).at(cuts[:-1])
-        levels = np.maximum([free - room.reserved(cap, cuts[:-1]), free, -free], 0.0)
-        tables[:, cap] = np.add.reduceat(levels * np.diff(cuts), cuts.searchsorted(edges[:-1]), axis=1)
-    return tables
-
-
-def _indicator(rows: Ints, count: int) -> sparse.csc_array:
-    return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(count, len(rows)))
-
-
-def _shadow_by_epoch(shadow: Floats, price: Floats, edges: Floats, epochs: int) -> Floats:
-    """A penalty is not money, so no slot is made to look dearer than the dearest."""
+    # A penalty is not money, so no slot is made to look dearer than the dearest.
     shadow[0] = np.minimum(shadow[0], price.max() - price)
     shadow[1:] = np.minimum(shadow[1:], price.max() - price - shadow[0])
-    epoch, lengths = edges[:-1].astype(np.int64), np.diff(edges)
-    firsts = np.flatnonzero(np.diff(epoch, prepend=-1))
-    means = np.zeros((len(shadow), max(epochs, epoch[-1] + 1)))
-    means[:, epoch[firsts]] = np.add.reduceat(shadow * lengths, firsts, axis=1) / np.add.reduceat(
-        lengths, firsts
+    drawn = solution[options:]
+    drawing, used = drawn > CRUMB * jobs.kw[cell_job], np.asarray(usage @ solution).reshape(slots.free.shape)
+    return Allotment(cell_job[drawing], cell_slot[drawing], drawn[drawing], starts, used, shadow)
+
+
+def _relief(slots: Slots, tight: Ints) -> tuple[Ints, Floats, Floats]:
+    """The columns that add room to the `tight` rows, at a penalty: their rows, costs and sizes."""
+    bands = np.diff(
+        np.maximum(_BANDS * slots.whole.ravel()[tight, None], slots.overload.ravel()[tight, None])
     )
-    return means[:, :epochs]
+    sizes = np.column_stack([slots.free.ravel()[tight] - slots.unreserved.ravel()[tight], bands])
+    row, band = np.nonzero(sizes > 0)
+    return row, np.append(_RESERVE, _BAND_COSTS)[band], sizes[row, band]
+
+
+def _one_a_column(values: Floats, rows: Ints, count: int) -> sparse.csc_array:
+    return sparse.csc_array((values, rows, np.arange(len(rows) + 1)), shape=(count, len(rows)))

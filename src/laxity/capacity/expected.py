@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from laxity.capacity.allotment import allot
-from laxity.capacity.jobs import CRUMB, NO_SITE, Caps, Jobs, Runs
+from laxity.capacity.allotment import allot, shadow_by_epoch
+from laxity.capacity.jobs import CRUMB, NO_SITE, Caps, Jobs, Runs, by_cap
 from laxity.capacity.joint import checked_prices, each_alone
 from laxity.capacity.room import Room
+from laxity.capacity.slots import Slots
 from laxity.loads.base import Outlook
 from laxity.timeline import Floats
 
@@ -41,10 +42,11 @@ def price_adder(open_jobs: Jobs, past: Jobs, now: float, outlook: Outlook, room:
         left.reserve_kw = None  # this day's own arrivals take its place
         runs = each_alone(jobs, price)
         if left.after(runs).first_overload(runs) < np.inf:
-            shadow += allot(jobs, price, left, by_epoch=True).shadow_per_kwh / days
+            slots = Slots.of(jobs, left, by_epoch=True)
+            shadow += shadow_by_epoch(allot(jobs, price, slots), slots, len(price)) / days
     known = past + open_jobs
-    energy = np.bincount(1 + known.site, known.kw * known.duration, minlength=len(shadow))
-    return np.asarray(shadow[0] + energy[1:] @ shadow[1:] / (energy.sum() or 1.0))
+    energy = by_cap(known.site, known.kw * known.duration, len(shadow))
+    return np.asarray(energy @ shadow / (energy[0] or 1.0))
 
 
 def reserve_for(uncontrolled: Runs, now: float, outlook: Outlook, caps: Caps) -> Floats:

@@ -31,6 +31,13 @@ def ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
 
 
+def by_cap(site: Ints, amounts: Floats, caps: int) -> Floats:
+    """The sum of the amounts under each cap."""
+    sums = np.bincount(1 + site, amounts, minlength=caps).astype(float)
+    sums[0] = sums.sum()
+    return sums
+
+
 @dataclass(frozen=True)
 class Caps:
     fleet_kw: float = math.inf
@@ -161,6 +168,11 @@ class Jobs:
     @property
     def can_pause(self) -> Bools:
         return np.array([load.can_pause for load in self.loads], dtype=bool)[self.kind]
+
+    @property
+    def peak_kw(self) -> Floats:
+        over_mean = np.array([load.peak_kw / load.mean_kw for load in self.loads])
+        return np.asarray(self.kw * over_mean[self.kind])
 
     @property
     def latest_start(self) -> Floats:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from laxity.capacity.allotment import Allotment, allot
+from laxity.capacity.allotment import Allotment, allot, shadow_by_epoch
 from laxity.capacity.jobs import CRUMB, Jobs, Runs, snapped
 from laxity.capacity.placing import alone, cheapest, cost_of, numbered, plan_within, usual_starts
 from laxity.capacity.room import Room
+from laxity.capacity.slots import Slots
 from laxity.capacity.staggering import staggered
 from laxity.errors import InputError
 from laxity.loads.base import Outlook, Requests
@@ -44,13 +45,16 @@ def plan_jointly(jobs: Jobs, outlook: Outlook, room: Room) -> Plan:
         added = room.after(runs).excess_kwh(outlook.epoch_hours) - room.excess_kwh(outlook.epoch_hours)
         return np.where(added > CRUMB, added, 0.0)
 
-    allotment = allot(jobs, price, room)
-    attempts = _attempts(jobs, allotment, price, room)
+    slots = Slots.of(jobs, room)
+    allotment = allot(jobs, price, slots)
+    attempts = _attempts(jobs, allotment, slots, price, room)
     runs = next(attempts)
     while excess_of(runs).any() and (other := next(attempts, None)) is not None:
         if excess_of(other).sum() < excess_of(runs).sum() - 10 * CRUMB * jobs.kw.sum():
             runs = other
-    return Plan(runs.merged(), allotment.shadow_per_kwh, excess_of(runs), constrained=True)
+    return Plan(
+        runs.merged(), shadow_by_epoch(allotment, slots, len(price)), excess_of(runs), constrained=True
+    )
 
 
 def checked_prices(outlook: Outlook) -> Floats:
@@ -80,18 +84,20 @@ def each_alone(jobs: Jobs, price_per_kwh: Floats) -> Runs:
     return Runs.joined(parts).merged()
 
 
-def _attempts(jobs: Jobs, allotment: Allotment, price_per_kwh: Floats, room: Room) -> Iterator[Runs]:
+def _attempts(
+    jobs: Jobs, allotment: Allotment, slots: Slots, price_per_kwh: Floats, room: Room
+) -> Iterator[Runs]:
     """Ways to carry out the program, which knows neither a charger's least power nor every start."""
     by_urgency = np.argsort(jobs.latest_start, kind="stable")
     rigid = by_urgency[~jobs.can_pause[by_urgency]]
     if len(rigid):
         chosen = jobs.running(rigid, allotment.starts[rigid])
         chosen = replace(chosen, job=rigid[chosen.job]).merged()
-        if allotment.fine:
+        if slots.fine:
             yield _around(chosen, jobs, price_per_kwh, room)
         yield _around(_one_by_one(jobs, rigid, price_per_kwh, room, chosen), jobs, price_per_kwh, room)
     else:
-        yield staggered(jobs, allotment, price_per_kwh, room)
+        yield staggered(jobs, allotment, slots, price_per_kwh, room)
     if len(jobs) <= _MOST_JOBS_HURRIED:
         yield _one_by_one(jobs, by_urgency, np.zeros(1), room)
 
@@ -102,7 +108,8 @@ def _around(pulses: Runs, jobs: Jobs, price_per_kwh: Floats, room: Room) -> Runs
     if not len(pausing):
         return pulses
     rest, room = jobs[pausing], room.after(pulses)
-    runs = staggered(rest, allot(rest, price_per_kwh, room), price_per_kwh, room)
+    slots = Slots.of(rest, room)
+    runs = staggered(rest, allot(rest, price_per_kwh, slots), slots, price_per_kwh, room)
     return Runs.joined([pulses, replace(runs, job=pausing[runs.job])])
 
 
@@ -112,13 +119,9 @@ def _one_by_one(
     """Each job gets its `wished` runs if they still fit, and the best of the room left if not."""
     parts, room = [], room.after(Runs.none())
     for index in order.tolist():
-        if wished is not None:
-            runs = wished[slice(*wished.job.searchsorted([index, index + 1]))]
-            taken = room.after(runs)
-            if taken.first_overload(runs) == np.inf:
-                parts.append(runs)
-                room = taken
-                continue
-        parts.append(numbered(plan_within(room, alone(jobs, index), price_per_kwh), index))
-        room.take(parts[-1])
+        runs = None if wished is None else wished[slice(*wished.job.searchsorted([index, index + 1]))]
+        if runs is None or not room.holds(runs):
+            runs = numbered(plan_within(room, alone(jobs, index), price_per_kwh), index)
+        parts.append(runs)
+        room.take(runs)
     return Runs.joined(parts)

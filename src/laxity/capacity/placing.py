@@ -11,7 +11,7 @@ from laxity.errors import InputError
 from laxity.loads.base import ROUNDING
 from laxity.timeline import Floats, Ints
 
-_BISECTIONS = 30
+_CLOSE_KW = 1e-3
 
 
 def least_mode(room: Room, job: Jobs) -> int | None:
@@ -19,17 +19,14 @@ def least_mode(room: Room, job: Jobs) -> int | None:
 
     Every larger mode fits too. The reserve counts as room, since a refused load would draw at once.
     """
-    edges = _window(room, job)
-    free = room.free(int(job.site[0]), edges[:-1])
     if job.can_pause[0]:
+        edges = _window(room, job, job.least_kw[0])
+        free = room.free(int(job.site[0]), edges[:-1])
         kw = usable_kw(free, job.kw[0], job.least_kw[0])
         _, end, _, missing = filled(edges, kw, np.arange(len(kw)), job.kw[0] * job.duration[0], job.kw[0])
         finish = math.inf if missing else end.max(initial=0.0)
     else:
-        pulse = job.at_once().shifted(-job.earliest[0])
-        starts = _starts_to_try(job, pulse, edges, free)
-        fitting = _shortfall(pulse, starts, edges, free) <= CRUMB * job.kw[0]
-        finish = starts[fitting].min(initial=math.inf) + job.duration[0]
+        finish = _best_starts(room, job, fitting=True).min(initial=math.inf) + job.duration[0]
     wait = finish - job.earliest[0] - job.duration[0]
     return None if wait == math.inf else max(0, math.ceil(wait - CRUMB))
 
@@ -38,13 +35,9 @@ def plan_within(room: Room, job: Jobs, price_per_kwh: Floats) -> Runs:
     """The cheapest runs for one job in the room. If it does not fit, it is still done by its deadline."""
     if job.can_pause[0]:
         return topped_up(room, job, price_per_kwh, Runs.none()).merged()
-    edges, site = _window(room, job), int(job.site[0])
-    free, unreserved = (room.free(site, edges[:-1], reserving=reserving) for reserving in (False, True))
-    pulse = job.at_once().shifted(-job.earliest[0])
-    starts = _starts_to_try(job, pulse, edges, free, unreserved)
-    for limit, by_depth in ((free, False), (free, True), (unreserved, False)):
-        short = _shortfall(pulse, starts, edges, limit, by_depth=by_depth)
-        starts = starts[short <= short.min() + CRUMB * job.kw[0]]
+    starts = _best_starts(room, job, fitting=True, reserving=True)
+    if not len(starts):
+        starts = _best_starts(room, job, fitting=False)
     owner = np.zeros(len(starts), dtype=np.int64)
     cost = cost_of(job.running(owner, starts), price_per_kwh, len(starts))
     return job.running(owner[:1], starts[cheapest(job, owner, cost, price_per_kwh)])
@@ -56,7 +49,8 @@ def topped_up(room: Room, job: Jobs, price_per_kwh: Floats, placed: Runs) -> Run
     missing = full_kw * job.duration[0] - placed.kw @ (placed.end - placed.start)
     own, found = Skyline.of(placed.start, placed.end, placed.kw), []
     for allowed in ("unreserved", "free", "excess"):
-        edges = _window(room, job, own.edges_between(job.earliest[0], job.deadline[0]))
+        needed = -np.inf if allowed == "excess" else 2 * CRUMB if len(own.kw) > 1 else least_kw
+        edges = _window(room, job, needed, own.edges_between(job.earliest[0], job.deadline[0]))
         free, drawn = room.free(site, edges[:-1], reserving=allowed == "unreserved"), own.at(edges[:-1])
         price = prices_at(price_per_kwh, edges[:-1])
         if allowed == "excess":
@@ -107,7 +101,7 @@ def usual_starts(jobs: Jobs) -> tuple[Ints, Floats]:
     order = np.lexsort((starts, job))
     job, starts = job[order], starts[order]
     new = (np.diff(job, prepend=-1) > 0) | (np.diff(starts, prepend=0.0) > ROUNDING)
-    return job[new], starts[new]
+    return job[new], starts[new].astype(float)
 
 
 def cheapest(jobs: Jobs, job: Ints, cost: Floats, price_per_kwh: Floats) -> Ints:
@@ -139,30 +133,45 @@ def numbered(runs: Runs, job: int) -> Runs:
     return replace(runs, job=np.full(len(runs), job))
 
 
-def _window(room: Room, job: Jobs, *cuts: Floats) -> Floats:
+def _window(room: Room, job: Jobs, least_kw: float, *cuts: Floats) -> Floats:
     if len(job) != 1:
         raise InputError(f"{len(job)} jobs were given where one is placed. Use plan_jointly for several.")
     room.check_sites(job.site)
-    return room.pieces(int(job.site[0]), job.earliest[0], job.deadline[0], *cuts)
+    return room.pieces(int(job.site[0]), job.earliest[0], job.deadline[0], least_kw, job.peak_kw[0], *cuts)
 
 
 def _least_rise(lengths: Floats, free: Floats, most_kw: Floats, least_kw: Floats, need: float) -> float:
     """By how many kW the caps must rise for `need` to fit."""
     low, high = 0.0, float((most_kw - free).max(initial=0.0))
-    for _ in range(_BISECTIONS):
+    while high - low > _CLOSE_KW:
         middle = (low + high) / 2
         fits = usable_kw(free + middle, most_kw, least_kw) @ lengths >= need
         low, high = (low, middle) if fits else (middle, high)
     return high
 
 
-def _starts_to_try(job: Jobs, pulse: Runs, edges: Floats, *limits: Floats) -> Floats:
+def _best_starts(room: Room, job: Jobs, *, fitting: bool, reserving: bool = False) -> Floats:
+    """The starts that fit the room, or else those that exceed it least; and that use least of the reserve."""
+    pulse, site = job.at_once().shifted(-job.earliest[0]), int(job.site[0])
+    edges = _window(room, job, pulse.kw.min() if fitting else -np.inf)
+    free, unreserved = room.free(site, edges[:-1]), room.free(site, edges[:-1], reserving=reserving)
+    same = np.array_equal(free, unreserved)
+    starts, tie = _starts_to_try(job, pulse, edges, [free] if same else [free, unreserved]), CRUMB * job.kw[0]
+    short = _shortfall(pulse, starts, edges, free)
+    starts = starts[short <= (0.0 if fitting else short.min()) + tie]
+    if fitting and same:
+        return np.asarray(starts)
+    short = _shortfall(pulse, starts, edges, unreserved, by_depth=True)
+    return np.asarray(starts[short <= short.min(initial=np.inf) + tie])
+
+
+def _starts_to_try(job: Jobs, pulse: Runs, edges: Floats, limits: list[Floats]) -> Floats:
     """The usual starts, and those that put a step of the pulse right against a time without room for it."""
     starts = [usual_starts(job)[1]]
     for free in limits:
-        for begin, end, kw in zip(pulse.start, pulse.end, pulse.kw, strict=True):
-            change = np.diff((free >= kw - CRUMB).astype(np.int8))
-            starts += [edges[1:-1][change > 0] - begin, edges[1:-1][change < 0] - end]
+        fits = free >= pulse.kw[:, None] - CRUMB
+        step, piece = np.nonzero(fits[:, 1:] != fits[:, :-1])
+        starts.append(edges[piece + 1] - np.where(fits[step, piece], pulse.end[step], pulse.start[step]))
     return np.unique(np.clip(np.concatenate(starts), job.earliest[0], job.latest_start[0]))
 
 

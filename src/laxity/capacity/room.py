@@ -24,13 +24,23 @@ class Skyline:
         )
         levels = np.cumsum(np.bincount(place, np.concatenate([kw, -kw, [0.0, 0.0]])))
         levels[-2] = 0.0
-        return cls(edges, levels[:-1])
+        return cls(edges, levels[:-1].astype(float))
 
     def at(self, times: Floats) -> Floats:
         return self.kw[self.edges.searchsorted(times, "right") - 1]
 
     def edges_between(self, start: float, end: float) -> Floats:
         return self.edges[self.edges.searchsorted(start, "right") : self.edges.searchsorted(end)]
+
+    def highest(self, start: float, end: float) -> float:
+        during = slice(self.edges.searchsorted(start, "right") - 1, self.edges.searchsorted(end))
+        return float(self.kw[during].max(initial=-np.inf))
+
+    def together(self, other: "Skyline") -> "Skyline":
+        if self is _EMPTY:
+            return other
+        edges = np.union1d(self.edges, other.edges)
+        return Skyline(edges, self.at(edges[:-1]) + other.at(edges[:-1]))
 
     def plus(self, start: float, end: float, kw: float) -> "Skyline":
         edges = self.edges
@@ -64,10 +74,10 @@ class Room:
 
     def take(self, runs: Runs) -> None:
         self.check_sites(runs.site)
-        self.add_to(0, runs.start, runs.end, runs.kw)
+        self._add(0, runs.start, runs.end, runs.kw)
         for site in set(runs.site.tolist()) - {NO_SITE}:
             own = runs.site == site
-            self.add_to(1 + site, runs.start[own], runs.end[own], runs.kw[own])
+            self._add(1 + site, runs.start[own], runs.end[own], runs.kw[own])
 
     def after(self, runs: Runs) -> "Room":
         """A copy with these runs taken too."""
@@ -76,11 +86,29 @@ class Room:
         room.take(runs)
         return room
 
-    def add_to(self, cap: int, start: Floats, end: Floats, kw: Floats) -> None:
+    def during(self, start: float, end: float, added_kw: dict[int, float]) -> "Room":
+        """A small copy with steady loads added. It holds only those caps, from `start` to `end`."""
+        room = Room(self.caps)
+        for cap, kw in added_kw.items():
+            load = self.load(cap)
+            first, stop = load.edges.searchsorted(start, "right"), load.edges.searchsorted(end)
+            edges = np.concatenate([[-np.inf], load.edges[first:stop], [np.inf]])
+            room._loads[cap] = Skyline(edges, load.kw[first - 1 : stop] + kw)
+        return room
+
+    def holds(self, runs: Runs) -> bool:
+        """Whether each of the runs would fit, taken alone."""
+        columns = (column.tolist() for column in (runs.site, runs.start, runs.end, runs.kw))
+        return all(
+            self.load(cap).highest(start, end) + kw <= self.caps.kw[cap] + CRUMB
+            for site, start, end, kw in zip(*columns, strict=True)
+            for cap in {0, 1 + site}
+        )
+
+    def _add(self, cap: int, start: Floats, end: Floats, kw: Floats) -> None:
         load = self.load(cap)
         if len(kw) > _FEW_RUNS:
-            start, end = np.append(load.edges[1:-2], start), np.append(load.edges[2:-1], end)
-            load = Skyline.of(start, end, np.append(load.kw[1:-1], kw))
+            load = load.together(Skyline.of(start, end, kw))
         else:
             for run in zip(snapped(start).tolist(), snapped(end).tolist(), kw.tolist(), strict=True):
                 load = load.plus(*run) if run[1] > run[0] else load
@@ -96,15 +124,28 @@ class Room:
     def reserved(self, cap: int, times: Floats) -> Floats:
         if self.reserve_kw is None:
             return np.zeros(len(times))
-        return self.reserve_kw[cap].take(times.astype(np.int64), mode="clip")
+        return np.asarray(self.reserve_kw[cap].take(times.astype(np.int64), mode="clip"))
 
-    def pieces(self, site: int, start: float, end: float, *cuts: Floats) -> Floats:
-        """Edges from `start` to `end`, between which neither the room at the site nor the epoch changes."""
+    def changes(self, cap: int, start: float, end: float, least_kw: float, most_kw: float) -> Floats:
+        """When the room under a cap changes, as seen by a load that needs from `least_kw` to `most_kw`."""
+        load = self.load(cap)
+        first, stop = load.edges.searchsorted(start, "right"), load.edges.searchsorted(end)
+        times, free = load.edges[first:stop], self.caps.kw[cap] - load.kw[first - 1 : stop]
+        some, all_of_it = free >= least_kw - CRUMB, most_kw
+        if self.reserve_kw is not None:
+            all_of_it += self.reserve_kw[cap].max()
+        short = free < all_of_it
+        return np.asarray(times[(some[1:] | some[:-1]) & (short[1:] | short[:-1])])
+
+    def pieces(
+        self, site: int, start: float, end: float, least_kw: float, most_kw: float, *cuts: Floats
+    ) -> Floats:
+        """Edges from `start` to `end`: the epochs', the `cuts`, and the `changes` seen at the site."""
         start, end = snapped([start, end])
-        parts = [self.load(cap).edges_between(start, end) for cap in {0, 1 + site}]
+        parts = [self.changes(cap, start, end, least_kw, most_kw) for cap in {0, 1 + site}]
         edges = np.concatenate([[start, end], np.arange(np.floor(start) + 1, end), *parts, *cuts])
         edges.sort(kind="stable")  # quick on parts that are in order already
-        return edges[np.append(True, edges[1:] > edges[:-1])]
+        return np.asarray(edges[np.append(True, edges[1:] > edges[:-1])])
 
     def free(self, site: int, times: Floats, *, reserving: bool = False) -> Floats:
         """The kW that one more load at the site could draw. It is negative where a cap is exceeded."""
@@ -132,7 +173,7 @@ class Room:
         for site in set(runs.site.tolist()):
             own = runs[runs.site == site]
             start, end = np.sort(snapped(own.start)), np.sort(snapped(own.end))
-            times = self.pieces(site, start[0], end[-1])[:-1]
+            times = self.pieces(site, start[0], end[-1], -np.inf, -CRUMB, start)[:-1]
             over = times[self.free(site, times, reserving=reserving) < -CRUMB]
             drawing = start.searchsorted(over, "right") > end.searchsorted(over, "right")
             first = min(first, over[drawing].min(initial=np.inf))

@@ -7,7 +7,17 @@ from scipy import sparse
 from laxity.errors import SolverError
 from laxity.timeline import Floats
 
-_MOST_NODES = 200  # a limit on time would make the answer depend on the machine
+_SEARCH: dict[str, str | float | bool] = {
+    "presolve": "on",
+    "mip_rel_gap": 0.0,
+    "mip_max_nodes": 100,  # a limit on time would make the answer depend on the machine
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 def solve(
@@ -23,7 +33,7 @@ def solve(
     program.row_lower_, program.row_upper_ = lowest, highest
     program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
     program.a_matrix_.value_ = matrix.data
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.passModel(program)
     for presolve in ("off", "on"):  # it only slows these programs, but may rescue one that fails
@@ -38,9 +48,8 @@ def solve(
     solution, duals = np.array(relaxed.col_value), np.array(relaxed.row_dual)
     if np.abs(solution[:whole] - solution[:whole].round()).max(initial=0.0) > 1e-6:
         highs.changeColsIntegrality(whole, np.arange(whole, dtype=np.int32), np.ones(whole, dtype=np.uint8))
-        highs.setOptionValue("presolve", "on")
-        highs.setOptionValue("mip_rel_gap", 0.0)
-        highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        for name, value in _SEARCH.items():
+            highs.setOptionValue(name, value)
         highs.clearSolver()
         highs.run()
         if highs.getSolution().value_valid:

@@ -1,0 +1,67 @@
+"""Time cut into slots, and the room in each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from laxity.capacity.jobs import Jobs, ranges, snapped
+from laxity.capacity.placing import usual_starts
+from laxity.capacity.room import Room
+from laxity.timeline import Floats, Ints
+
+_FINE_CELLS = 12_000  # jobs times slots, up to which time is cut at every change
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """The tables are energy in kW·epochs, by [cap, slot]."""
+
+    edges: Floats
+    fine: bool  # no window, pulse or fixed load changes within a slot
+    whole: Floats  # what the cap lets through
+    free: Floats
+    unreserved: Floats
+    overload: Floats  # drawn above the cap already
+
+    @classmethod
+    def of(cls, jobs: Jobs, room: Room, *, by_epoch: bool = False) -> "Slots":
+        start, end = snapped([jobs.earliest.min(), jobs.deadline.max()])
+        edges, fine = np.concatenate([[start], np.arange(np.floor(start) + 1, end), [end]]), False
+        if not by_epoch and len(jobs) * len(edges) <= _FINE_CELLS:
+            changes = np.union1d(edges, np.clip(_changes(jobs, room, start, end), start, end))
+            if len(jobs) * len(changes) <= _FINE_CELLS:
+                edges, fine = changes, True
+        tables = np.zeros((3, len(room.caps.kw), len(edges) - 1))
+        for cap in {0, *(1 + jobs.site).tolist()}:
+            cuts = np.union1d(edges, room.load(cap).edges_between(start, end))
+            free = room.caps.kw[cap] - room.load(cap).at(cuts[:-1])
+            levels = np.maximum([free, free - room.reserved(cap, cuts[:-1]), -free], 0.0)
+            tables[:, cap] = np.add.reduceat(levels * np.diff(cuts), cuts.searchsorted(edges[:-1]), axis=1)
+        return cls(edges, fine, np.outer(room.caps.kw, np.diff(edges)), *tables)
+
+    def overlaps(self, start: Floats, end: Floats) -> tuple[Ints, Ints, Floats]:
+        """Each interval with each slot that it reaches into, and for how long."""
+        edges = self.edges
+        start, end = (np.clip(snapped(times), edges[0], edges[-1]) for times in (start, end))
+        owner, slot = ranges(edges.searchsorted(start, "right") - 1, edges.searchsorted(end))
+        return owner, slot, np.minimum(end[owner], edges[slot + 1]) - np.maximum(start[owner], edges[slot])
+
+    def after(self, used: Floats) -> "Slots":
+        return replace(
+            self,
+            free=np.maximum(self.free - used, 0.0),
+            unreserved=np.maximum(self.unreserved - used, 0.0),
+            overload=self.overload + np.maximum(used - self.free, 0.0),
+        )
+
+    def part(self, shares: Floats) -> "Slots":
+        """One share for each cap, above 0."""
+        tables = (self.whole, self.free, self.unreserved, self.overload)
+        return Slots(self.edges, self.fine, *(table * shares[:, None] for table in tables))
+
+
+def _changes(jobs: Jobs, room: Room, start: float, end: float) -> Floats:
+    rigid = jobs[~jobs.can_pause]
+    pulses, most_kw = rigid.running(*usual_starts(rigid)), float(jobs.peak_kw.sum())
+    loads = [room.changes(cap, start, end, -np.inf, most_kw) for cap in {0, *(1 + jobs.site).tolist()}]
+    return np.concatenate([snapped(jobs.earliest), snapped(jobs.deadline), pulses.start, pulses.end, *loads])
