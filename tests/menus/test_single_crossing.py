@@ -8,10 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up import PRIORS, random_risk, random_values
 from references import assert_keeps_constraints, printed_program
-from scipy.optimize import minimize
+from scipy.optimize import isotonic_regression, minimize
 
 import laxity
-from laxity.menus import design, quadratic
+from laxity.loads.base import Outlook
+from laxity.loads.deferrable import Deferrable
+from laxity.loads.interruptible import Interruptible
+from laxity.menus import design, edges, single_crossing
 from laxity.menus.problem import checked_problem
 
 seeds = st.integers(0, 10**6)
@@ -48,6 +51,36 @@ def test_menus_match_the_printed_program(seed, gamma_max, diminishing, shape):
     expected, profit = printed_program(values, gamma_max, risk, diminishing, previous)
     assert menu.expected_profit == pytest.approx(profit, rel=1e-6, abs=1e-10)
     np.testing.assert_allclose(menu.incentives, expected, atol=1e-5)
+
+
+@settings(max_examples=60)
+@given(
+    seeds,
+    st.sampled_from([Deferrable, Interruptible]),
+    st.sampled_from([0.5, 1, 1.7]),
+    st.sampled_from([0.002, 0.07]),
+)
+def test_solving_only_at_the_kinks_gives_the_whole_programs_optimum(seed, kind, exponent, gamma_max):
+    rng = np.random.default_rng(seed)
+    prices = Outlook(rng.normal(0, 0.02, 40).cumsum().repeat(2), 0.5)
+    values = kind(5.0, rng.choice([1, 1.3, 3])).values(prices, 30, 14)
+    previous = [None, 0.01 * np.sort(rng.random(15)), 1e-4 * np.arange(15)][seed % 3]
+    problem = checked_problem(
+        values, laxity.Uniform(gamma_max), np.arange(15) ** exponent, None, True, previous
+    )
+    quick, whole = (single_crossing.single_crossing(problem, every_mode=every) for every in (False, True))
+    assert quick.profit == pytest.approx(whole.profit, rel=1e-6)
+    np.testing.assert_allclose(quick.incentives, whole.incentives, atol=1e-4 * values.max())
+
+
+@given(seeds)
+def test_the_closed_form_pools_slopes_as_scipy_does(seed):
+    rng = np.random.default_rng(seed)
+    values, risk = random_values(rng, 5, 12) * rng.random((5, 13)), random_risk(rng, 12)
+    steps = np.diff(risk)
+    pooled = [isotonic_regression(row, weights=steps, increasing=False).x for row in np.diff(values) / steps]
+    menu = single_crossing.closed_form(checked_problem(values, laxity.Uniform(100), risk, None))
+    np.testing.assert_allclose(np.diff(menu) / steps, np.maximum(pooled, 0) / 2, atol=1e-14)
 
 
 @settings(max_examples=80)
@@ -120,13 +153,13 @@ def test_a_solver_that_gives_up_is_an_error(monkeypatch):
         ([np.nan] * 4, "not finite"),
         ([2, 1, 0, 0], "rising"),
         ([0, 0, 1, 1], "diminishing"),
-        ([0, 1, 0, 1], "crossing"),
+        ([0, 0.01, 0, 0.01], "crossing"),
     ],
 )
 def test_a_wrong_answer_from_the_solver_is_an_error(monkeypatch, answer, broken):
-    monkeypatch.setattr(quadratic, "minimise", lambda *problem: (np.array(answer, float), np.zeros(9)))
+    monkeypatch.setattr(edges, "minimise", lambda *problem: (np.array(answer, float), np.zeros(9)))
     with pytest.raises(laxity.SolverError, match=broken):
-        laxity.design_menu([[0, 0, 0], [0, 1, 1]], laxity.Uniform(5))
+        laxity.design_menu([[0, 0.2, 0.3], [0, 1, 1]], laxity.Uniform(5))
 
 
 def test_a_chain_of_posted_menus_recovers_from_a_day_of_zeros():

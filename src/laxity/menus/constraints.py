@@ -23,16 +23,16 @@ def repaired(problem: Problem, incentives: Floats) -> Floats:
     menu = np.maximum.accumulate(np.maximum(incentives, 0.0), axis=1)
     if problem.diminishing:
         menu[0] = np.minimum(menu[0], problem.first_cap)
-        for row in range(1, len(menu)):
-            menu[row, :-1] = np.minimum(menu[row, :-1], menu[row - 1, 1:])
+        for mode in range(menu.shape[1] - 2, 0, -1):
+            np.minimum(menu[1:, mode], menu[:-1, mode + 1], out=menu[1:, mode])
     return menu
 
 
 def raised(problem: Problem, incentives: Floats) -> Floats:
     """The other repair: where waiting would pay more, the earlier offer goes up."""
     menu = incentives.copy()
-    for row in reversed(range(len(menu) - 1) if problem.diminishing else []):
-        menu[row, 2:] = np.maximum(menu[row, 2:], menu[row + 1, 1:-1])
+    for mode in range(2, menu.shape[1]) if problem.diminishing else []:
+        np.maximum(menu[:-1, mode], menu[1:, mode - 1], out=menu[:-1, mode])
     return repaired(problem, menu)
 
 

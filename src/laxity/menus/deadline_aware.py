@@ -58,8 +58,10 @@ def deadline_aware(problem: Problem, effort: Effort) -> Search:
     # A trace of weight on every deadline keeps the entries that nobody is expected to take from drifting.
     padded = replace(problem, weights=problem.weights + 1e-7 * problem.weights.mean())
     paper = without_deadlines(problem)
-    simple = [single_crossing(paper).incentives, share_of_value(problem)]
-    typical = _typical_slope(paper)
+    free = closed_form(paper)
+    # The last bits of this menu steer the search: the quicker program would lead it to other menus.
+    simple = [single_crossing(paper, free, every_mode=True).incentives, share_of_value(problem)]
+    typical = _typical_slope(paper, free)
     coupled = problem.capped.any()
     slopes = slope_grid(problem, typical, effort.slopes if coupled else max(effort.slopes, _UNCOUPLED_SLOPES))
 
@@ -88,8 +90,8 @@ def _affordable(problem: Problem, effort: Effort) -> Effort:
     )
 
 
-def _typical_slope(paper: Problem) -> float:
-    first_slopes = closed_form(paper)[:, 1] / paper.risk[:, 1]
+def _typical_slope(paper: Problem, free: Floats) -> float:
+    first_slopes = free[:, 1] / paper.risk[:, 1]
     if first_slopes.any():
         return float(first_slopes[first_slopes > 0].mean())
     return float((paper.values[:, 1:] / paper.risk[:, 1:]).max())
@@ -109,8 +111,9 @@ def _descend(
     multipliers = best_multipliers = direction = np.zeros_like(problem.values)
     lowest, target = np.inf, best.profit
     stretches: dict[int, Relaxed] = {}
+    relaxed = None
     for step in range(effort.steps):
-        relaxed = relax(problem, multipliers, slopes)
+        relaxed = relax(problem, multipliers, slopes, relaxed)
         stretch = step * effort.starts // effort.steps
         if stretch not in stretches or relaxed.value < stretches[stretch].value:
             stretches[stretch] = relaxed

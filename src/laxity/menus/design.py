@@ -1,5 +1,6 @@
 """Designing and scoring a menu, on arrays."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from laxity.menus import deadline_aware
 from laxity.menus.constraints import check_menu, repaired
 from laxity.menus.evaluation import profit_of
 from laxity.menus.problem import Problem, checked_array, checked_problem, checked_table
-from laxity.menus.single_crossing import closed_form, single_crossing, without_deadlines
+from laxity.menus.single_crossing import closed_form, concave_profit, single_crossing, without_deadlines
 from laxity.timeline import Floats
 
 MOST_MODES = 288
@@ -62,9 +63,10 @@ def design_menu(
             f"modes and {MOST_ENTRIES:,} entries. Use longer epochs, or design in parts joined by `previous`."
         )
     if deadlines is None:
-        incentives = single_crossing(problem).incentives
+        free = closed_form(problem)
+        incentives = single_crossing(problem, free).incentives
         profit = profit_of(problem, incentives)
-        ceiling = max(profit_of(problem, closed_form(problem)), profit)  # they can be equal, but for rounding
+        ceiling = max(concave_profit(problem, free), profit)  # they can be equal, but for rounding
     else:
         search = deadline_aware.deadline_aware(problem, deadline_aware.EFFORTS[effort])
         incentives, profit = search.incentives, profit_of(problem, search.incentives)
@@ -93,16 +95,31 @@ def menu_to_post(problem: Problem, design: str, effort: str) -> Floats:
         check_menu(problem, incentives, concave=False)
         return incentives
     paper = without_deadlines(problem)
-    capped = single_crossing(paper)
+    free = closed_form(paper)
+    capped = single_crossing(paper, free)
     check_menu(paper, capped.incentives, concave=True)
-    if not np.isfinite(paper.first_cap).any() or capped.profit >= _RESTART_BELOW * profit_of(
-        paper, closed_form(paper)
+    if not np.isfinite(paper.first_cap).any() or capped.profit >= _RESTART_BELOW * concave_profit(
+        paper, free
     ):
         return capped.incentives
     # Concave menus that cap each other can grow only slowly, and never from zero: one flat day would end the
     # program. So when the cap costs too much, design afresh and cut only the entries that it reaches.
-    restarted = repaired(paper, single_crossing(replace(paper, previous=None)).incentives)
+    restarted = repaired(paper, single_crossing(replace(paper, previous=None), free).incentives)
     if capped.profit >= _RESTART_BELOW * profit_of(paper, restarted):
         return capped.incentives
     check_menu(paper, restarted, concave=False)
     return restarted
+
+
+def posted_in_turn(
+    design: Callable[[Problem], Floats],
+    problems: Sequence[Problem],
+    posts: Sequence[int],
+    previous: Floats | None,
+) -> Floats:
+    """The first `posts` rows of each problem's menu, every menu capped by the last row posted before it."""
+    posted = []
+    for problem, count in zip(problems, posts, strict=True):
+        posted.append(design(replace(problem, previous=previous))[:count])
+        previous = posted[-1][-1]
+    return np.concatenate(posted)

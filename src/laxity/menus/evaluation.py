@@ -14,13 +14,14 @@ from laxity.timeline import Floats, Ints
 
 def hull_parents(incentives: Floats, risk: Floats) -> Ints:
     """A parent is sought only on the hull so far, so that rounding cannot make edges cross."""
-    parents = np.zeros(incentives.shape, dtype=np.int64)
-    on_hull, modes = np.ones(incentives.shape, dtype=bool), np.arange(incentives.shape[1])
-    for mode in modes[2:]:
-        slopes = (incentives[:, mode, None] - incentives[:, :mode]) / (risk[:, mode, None] - risk[:, :mode])
-        parents[:, mode] = np.where(on_hull[:, :mode], slopes, np.inf).argmin(axis=1)
-        on_hull[:, :mode] &= modes[:mode] <= parents[:, mode, None]
-    return parents
+    pay, risk = incentives.T.copy(), risk.T.copy()
+    parents, is_under = np.zeros(pay.shape, dtype=np.int64), np.zeros(pay.shape, dtype=bool)
+    modes = np.arange(len(pay))[:, None]
+    for mode in range(2, len(pay)):
+        slopes = (pay[mode] - pay[:mode]) / (risk[mode] - risk[:mode])
+        np.putmask(slopes, is_under[:mode], np.inf)
+        is_under[:mode] |= modes[:mode] > slopes.argmin(axis=0, out=parents[mode])
+    return parents.T.copy()
 
 
 def chain_parents(shape: tuple[int, ...]) -> Ints:
@@ -30,15 +31,20 @@ def chain_parents(shape: tuple[int, ...]) -> Ints:
 
 def along_edges(table: Floats, parents: Ints) -> Floats:
     """The change in `table` from each mode's parent to the mode, for modes 1 to M."""
-    return (table - np.take_along_axis(table, parents, axis=1))[:, 1:]
+    return np.asarray(table - table.ravel()[_places(parents)])[:, 1:]
 
 
 def weight_below(weights: Floats, parents: Ints) -> Floats:
     """The weight of the deadlines whose path uses each edge, for modes 1 to M."""
-    below, rows = weights.copy(), np.arange(len(weights))
-    for mode in range(weights.shape[1] - 1, 0, -1):
-        below[rows, parents[:, mode]] += below[:, mode]
-    return below[:, 1:]
+    below, places, size = weights.flatten(), _places(parents).T, weights.shape[1]
+    for mode in range(size - 1, 0, -1):
+        below[places[mode]] += below[mode::size]
+    return below.reshape(weights.shape)[:, 1:]
+
+
+def _places(parents: Ints) -> Ints:
+    """Where each parent lies in the flattened table."""
+    return parents + np.arange(0, parents.size, parents.shape[1])[:, None]
 
 
 def expected_totals(

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from laxity.customers.priors import Uniform
 from laxity.menus.constraints import check_menu, repaired
+from laxity.menus.edges import Edges, Rows
 from laxity.menus.evaluation import along_edges, profit_of, weight_below
 from laxity.menus.problem import Problem
-from laxity.menus.solver import minimise
 from laxity.timeline import Floats, Ints
 
 _STEP_LENGTHS = (0.5, 0.2)
@@ -53,29 +52,55 @@ def best_between(problem: Problem, here: Solution, there: Solution) -> Solution:
     return Solution(best.incentives, best.profit, there.multipliers)
 
 
+def tidied(problem: Problem, incentives: Floats, money_unit: float) -> Floats:
+    """A solver's menu, checked, and then rid of what it is off by within its tolerance."""
+    check_menu(problem, incentives, concave=False)
+    return repaired(problem, np.where(incentives > 1e-7 * money_unit, incentives, 0.0))
+
+
+def most_payable(problem: Problem, parents: Ints, enough: float) -> Floats:
+    """How high the previous menu lets each entry be, given that no slope exceeds its parent's.
+
+    From the first row in which all may reach `enough`, it is infinite.
+    """
+    most, cap = np.full(problem.values.shape, np.inf), problem.first_cap.tolist()
+    for row in range(problem.rows):
+        if min(cap) >= enough:
+            break
+        risk = problem.risk[row].tolist()
+        for mode, parent in enumerate(parents[row].tolist()):
+            if parent:
+                cap[mode] = min(cap[mode], cap[parent] * risk[mode] / risk[parent])
+        most[row] = np.minimum.accumulate(cap[::-1])[::-1]
+        cap = [np.inf, *most[row, 2:].tolist(), np.inf]
+    return most
+
+
 class _TreeProgram:
-    """The unknowns are the incentives of modes 1 to M, row by row, in units that make them about 1."""
+    """The unknowns are the incentives of modes 1 to M."""
 
     def __init__(self, problem: Problem, parents: Ints, start: Floats) -> None:
         self.problem, self.parents = problem, parents
         self.risk_rise = along_edges(problem.risk, parents)
         self.worth = along_edges(problem.values, parents) / self.risk_rise
         self.mass = weight_below(problem.weights, parents) * self.risk_rise
-        self.steepest = float(problem.prior._bends()[-1])
-        risk_unit = float(problem.risk[:, -1].mean()) / problem.modes
-        self.money_unit = float(start.max() or np.abs(problem.values).max() or 1.0) / np.sqrt(problem.modes)
-        self.slope_unit = self.money_unit / risk_unit
 
-        self.unknown = np.arange(problem.rows * problem.modes).reshape(problem.rows, problem.modes)
-        self.inner = parents[:, 1:] > 0
-        self.parent_unknown = (self.unknown[:, :1] + parents[:, 1:] - 1)[self.inner]
-        count = self.unknown.size
-        to_parent = sparse.csr_matrix(
-            (np.ones(self.parent_unknown.size), (self.unknown[self.inner], self.parent_unknown)),
-            (count, count),
-        )
-        self.slopes = sparse.diags(risk_unit / self.risk_rise.ravel()) @ (sparse.identity(count) - to_parent)
-        self.constraints, self.limits = self._constraints()
+        unknown = np.arange(problem.rows * problem.modes).reshape(problem.rows, problem.modes)
+        family = (unknown[:, :1] + parents[:, 1:]).ravel()
+        parent = np.where(parents[:, 1:].ravel() > 0, family - 1, -1)
+        # A slope is at most that of the next child of the same parent, or for a last child, the parent's own.
+        above, by_family = parent.copy(), np.argsort(family, kind="stable")
+        siblings = np.diff(family[by_family]) == 0
+        above[by_family[:-1][siblings]] = by_family[1:][siblings]
+        self.edges = Edges(problem, start, parent, above, self.risk_rise.ravel(), self.worth.ravel())
+
+        capped, money_unit = problem.capped[:, 1:], self.edges.money_unit
+        later = unknown[1:][capped[1:]]
+        self.caps = [
+            Rows([unknown[0][capped[0]]], [1.0], problem.first_cap[1:][capped[0]] / money_unit),
+            Rows([later, later - problem.modes + 1], [1.0, -1.0]),
+        ]
+        self.most = most_payable(problem, parents, money_unit)[:, 1:].ravel()
 
     def uniform_model(self, prior: Uniform) -> tuple[Floats, Floats]:
         """Each edge's profit as linear·y − curvature·y²/2."""
@@ -84,7 +109,7 @@ class _TreeProgram:
     def local_model(self, incentives: Floats, blur: float) -> tuple[Floats, Floats]:
         """The same near a menu, from differences over `blur` times each slope, to bridge kinks in F."""
         slope = np.maximum(along_edges(incentives, self.parents) / self.risk_rise, 0.0)
-        typical = float(np.average(slope, weights=self.mass + np.finfo(float).tiny)) or self.slope_unit
+        typical = float(np.average(slope, weights=self.mass + np.finfo(float).tiny)) or self.edges.slope_unit
         reach = blur * (slope + 0.1 * typical)
         centre = np.maximum(slope, reach)
         cdf = self.problem.prior.cdf
@@ -98,64 +123,9 @@ class _TreeProgram:
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution:
         problem = self.problem
-        profit_unit = float(curvature.mean()) * self.slope_unit**2 or 1.0
-        hessian = (
-            self.slopes.T @ sparse.diags(curvature.ravel() * self.slope_unit**2 / profit_unit) @ self.slopes
-        )
-        cost = -(self.slopes.T @ linear.ravel()) * self.slope_unit / profit_unit
-        sizes = np.minimum(_most_payable(problem, self.parents).ravel() / self.money_unit, 1.0)
-        unknowns, duals = minimise(hessian, cost, self.constraints, self.limits, sizes)
-
-        incentives = np.zeros(problem.values.shape)
-        incentives[:, 1:] = unknowns.reshape(self.unknown.shape) * self.money_unit
-        check_menu(problem, incentives, concave=False)
-        incentives = repaired(problem, np.where(incentives > 1e-7 * self.money_unit, incentives, 0.0))
-        multipliers = np.zeros(problem.values.shape)
-        multipliers[problem.capped] = (
-            duals[len(duals) - problem.capped.sum() :] * profit_unit / self.money_unit
-        )
+        unknowns, prices = self.edges.maximise(linear.ravel(), curvature.ravel(), self.caps, self.most)
+        incentives, multipliers = np.zeros(problem.values.shape), np.zeros(problem.values.shape)
+        incentives[:, 1:] = unknowns.reshape(problem.rows, problem.modes)
+        incentives = tidied(problem, incentives, self.edges.money_unit)
+        multipliers[problem.capped] = prices
         return Solution(incentives, profit_of(problem, incentives), multipliers)
-
-    def _constraints(self) -> tuple[sparse.csc_matrix, Floats]:
-        """Rows G and limits h of G·I ≤ h, the caps last."""
-        unknown, slopes = self.unknown, self.slopes.tocsr()
-        # A slope is at most that of the next child of the same parent, or for a last child, the parent's own.
-        above = np.full(unknown.size, -1)
-        above[unknown[self.inner]] = self.parent_unknown
-        family = (unknown[:, :1] + self.parents[:, 1:]).ravel()
-        by_family = np.argsort(family, kind="stable")
-        siblings = np.diff(family[by_family]) == 0
-        above[by_family[:-1][siblings]] = by_family[1:][siblings]
-        ordered = np.flatnonzero(above >= 0)
-        lowest = np.setdiff1d(unknown, above)
-        highest = np.flatnonzero(above < 0)
-        # A limit far above every useful slope would only spoil the scaling.
-        top = min(self.steepest, 10 * float(np.abs(self.worth).max()) + self.slope_unit) / self.slope_unit
-
-        capped = self.problem.capped[:, 1:]
-        identity = sparse.identity(unknown.size, format="csr")
-        later = unknown[1:][capped[1:]]
-        blocks = [
-            (slopes[ordered] - slopes[above[ordered]], 0.0),
-            (-slopes[lowest], 0.0),
-            (slopes[highest], top),
-            (identity[unknown[0][capped[0]]], self.problem.first_cap[1:][capped[0]] / self.money_unit),
-            (identity[later] - identity[later - self.problem.modes + 1], 0.0),
-        ]
-        limits = np.concatenate([np.broadcast_to(limit, rows.shape[0]) for rows, limit in blocks])
-        return sparse.csc_matrix(sparse.vstack([rows for rows, _ in blocks])), limits
-
-
-def _most_payable(problem: Problem, parents: Ints) -> Floats:
-    """How high the previous menu lets each entry be, given that no slope exceeds its parent's."""
-    most, cap = np.full(problem.values.shape, np.inf), problem.first_cap.tolist()
-    for row in range(problem.rows):
-        if np.isinf(cap).all():
-            break
-        risk = problem.risk[row].tolist()
-        for mode, parent in enumerate(parents[row].tolist()):
-            if parent:
-                cap[mode] = min(cap[mode], cap[parent] * risk[mode] / risk[parent])
-        most[row] = np.minimum.accumulate(cap[::-1])[::-1]
-        cap = [np.inf, *most[row, 2:].tolist(), np.inf]
-    return most[:, 1:]

@@ -8,24 +8,14 @@ c in (a, e] and y ≤ x of  edge(a, c, e, y) + G(a, c − 1, y) + G(c, e, y),  w
 and λ is a reward on each incentive, through which the caps between rows enter.
 """
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+from functools import partial
 
-import numba
 import numpy as np
 
+from laxity.loads.compiling import compiled
 from laxity.timeline import Floats, Ints
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
-# Enough to vectorise max(). Reordering sums would make a fresh compile and a cached one round differently.
-_EXACT_SPEEDUPS = {"nnan", "ninf", "nsz"}
-
-
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=_EXACT_SPEEDUPS)(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(_Function, numba.njit(nogil=True, fastmath=_EXACT_SPEEDUPS)(function))
+_compiled = partial(compiled, fastmath=frozenset({"nnan", "ninf", "nsz"}))  # enough to vectorise max()
 
 
 @_compiled

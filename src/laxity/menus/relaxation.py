@@ -12,6 +12,7 @@ from laxity.menus.problem import Problem
 from laxity.timeline import Floats, Ints
 
 _TAIL = 1e-12  # the share of customers beyond a prior's last bend
+_ROUNDING = 1e-12  # of a row's largest sum; thousands of times the error in one addition
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class Relaxed:
     value: float
     incentives: Floats
     parents: Ints
+    optima: Floats  # of each row
+    reward_to: Floats
 
 
 def slope_grid(problem: Problem, typical: float, count: int) -> Floats:
@@ -33,13 +36,42 @@ def slope_grid(problem: Problem, typical: float, count: int) -> Floats:
     return np.unique(slopes)
 
 
-def relax(problem: Problem, multipliers: Floats, slopes: Floats) -> Relaxed:
-    """The best rows with slopes on the grid."""
-    return _solve(problem, multipliers, np.array([slopes, problem.prior.cdf(slopes)]), cells=False)
+def relax(problem: Problem, multipliers: Floats, slopes: Floats, last: Relaxed | None = None) -> Relaxed:
+    """The best rows with slopes on the grid, which starts at 0.
+
+    `last` is an answer for the same problem and grid. Its rows are kept where their rewards have not changed.
+    """
+    from laxity.menus.screening import LEVELS_AT_ONCE, best_rows
+
+    shape, reward_to, weight_to = (
+        problem.values.shape,
+        _reward_to(multipliers),
+        np.cumsum(problem.weights, axis=1),
+    )
+    if last is None:
+        rows, optima = np.arange(problem.rows), np.zeros(problem.rows)
+        incentives, parents = np.zeros(shape), np.zeros(shape, dtype=np.int64)
+    else:
+        rows, optima = np.flatnonzero((reward_to != last.reward_to).any(axis=1)), last.optima.copy()
+        incentives, parents = last.incentives.copy(), last.parents.copy()
+    slopes = slopes.take(np.arange(len(slopes) + -len(slopes) % LEVELS_AT_ONCE), mode="clip")
+    share = problem.prior.cdf(slopes)
+    grid = np.array([slopes, share, slopes * share])
+    steps = np.diff(grid, prepend=0.0)
+    most_pay = slopes[-1] * problem.risk[:, -1]
+    largest_sum = weight_to[:, -1] * share[-1] * (np.abs(np.diff(problem.values)).sum(axis=1) + most_pay)
+    largest_sum += np.abs(np.diff(reward_to)).sum(axis=1) * most_pay
+    table = np.empty((shape[1], shape[1] + 1, len(slopes)))
+    given = problem.values, problem.risk, weight_to, reward_to, grid, steps, _ROUNDING * largest_sum
+    best_rows(rows, *given, table, optima, incentives, parents)
+    value = float(np.cumsum(optima)[-1]) + _first_caps_worth(problem, multipliers)
+    return Relaxed(value, incentives, parents, optima, reward_to)
 
 
 def upper_bound(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
     """A bound on the profit of every menu that keeps the caps, whatever its slopes."""
+    from laxity.menus.recurrence import solve_rows
+
     bends = problem.prior._bends()
     beyond = np.geomspace(slopes[-1], max(bends[-1], slopes[-1]), len(slopes) // 8 + 2)[1:-1]
     slopes = np.unique(np.concatenate([slopes, beyond, bends]))
@@ -48,7 +80,14 @@ def upper_bound(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
     # With F replaced by its chord, an edge's profit is a parabola, at most this far above its better end.
     per_risk = np.diff(share) * np.diff(slopes) / 4 + off_chord * slopes[1:]
     grid = np.array([slopes[:-1], share[:-1], slopes[1:], share[1:], per_risk, off_chord])
-    value = _solve(problem, admissible(problem, multipliers), grid, cells=True).value
+    multipliers, shape = admissible(problem, multipliers), problem.values.shape
+    sums, table = (
+        (np.cumsum(problem.weights, axis=1), _reward_to(multipliers)),
+        np.zeros((shape[1], shape[1], len(off_chord))),
+    )
+    unused = np.zeros(shape), np.zeros(shape, dtype=np.int64)
+    value = solve_rows(problem.values, problem.risk, *sums, grid, True, table, *unused)
+    value += _first_caps_worth(problem, multipliers)
     reach = np.abs(np.diff(problem.values)).sum(axis=1) + slopes[-1] * problem.risk[:, -1]
     return value + 2 * _TAIL * float(problem.weights.sum(axis=1) @ reach)
 
@@ -61,9 +100,8 @@ def admissible(problem: Problem, multipliers: Floats) -> Floats:
     """
     tails = _tail_sums(np.maximum(multipliers, 0.0) * problem.capped)
     room = _tail_sums(problem.weights)
-    for row in range(1, problem.rows):
-        allowed = np.minimum(tails[row, 1:-1], room[row - 1, 2:] + tails[row - 1, 2:])
-        tails[row, 1:-1] = allowed
+    for mode in range(problem.modes - 1, 0, -1):
+        np.minimum(tails[1:, mode], room[:-1, mode + 1] + tails[:-1, mode + 1], out=tails[1:, mode])
     lowered = np.zeros_like(multipliers)
     lowered[:, 1:-1] = tails[:, 1:-1] - tails[:, 2:]
     return np.maximum(lowered, 0.0)
@@ -79,16 +117,13 @@ def _chord_error(prior: Prior, slopes: Floats) -> Floats:
     return np.asarray(np.abs(2 * middle - share[:-1] - share[1:]))
 
 
-def _solve(problem: Problem, multipliers: Floats, grid: Floats, *, cells: bool) -> Relaxed:
-    from laxity.menus.recurrence import solve_rows
-
+def _reward_to(multipliers: Floats) -> Floats:
+    """Running sums of what the multipliers pay on each incentive, less what they charge."""
     rewards = -multipliers
     rewards[:-1, 2:] += multipliers[1:, 1:-1]
-    incentives, parents = np.zeros(problem.values.shape), np.zeros(problem.values.shape, dtype=np.int64)
-    table = np.zeros((problem.modes + 1, problem.modes + 1, grid.shape[1]))
-    weight_to, reward_to = np.cumsum(problem.weights, axis=1), np.cumsum(rewards, axis=1)
-    value = solve_rows(
-        problem.values, problem.risk, weight_to, reward_to, grid, cells, table, incentives, parents
-    )
+    return np.cumsum(rewards, axis=1)
+
+
+def _first_caps_worth(problem: Problem, multipliers: Floats) -> float:
     capped = np.isfinite(problem.first_cap)
-    return Relaxed(value + float(multipliers[0, capped] @ problem.first_cap[capped]), incentives, parents)
+    return float(multipliers[0, capped] @ problem.first_cap[capped])

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
+from laxity.customers.priors import Uniform
 from laxity.menus.constraints import excess_over_caps
 from laxity.menus.evaluation import chain_parents, profit_of
+from laxity.menus.kinks import best_on_kinks, caps_are_concave
 from laxity.menus.problem import Problem
 from laxity.menus.quadratic import Solution, best_on_trees
 from laxity.timeline import Floats
@@ -28,21 +29,57 @@ def closed_form(problem: Problem) -> Floats:
     """
     risk_steps = np.diff(problem.risk)
     worth = np.diff(problem.values) / risk_steps
-    majorant = np.array(
-        [
-            isotonic_regression(row, weights=steps, increasing=False).x
-            for row, steps in zip(worth, risk_steps, strict=True)
-        ]
-    )
+    majorant = np.array(list(map(_pooled, worth.tolist(), risk_steps.tolist())))
     incentives = np.zeros_like(problem.values)
     incentives[:, 1:] = np.cumsum(problem.prior._best_offer(majorant) * risk_steps, axis=1)
     return incentives
 
 
-def single_crossing(problem: Problem) -> Solution:
-    """`problem` has all its weight on the largest mode."""
-    free = closed_form(problem)
+def _pooled(slopes: list[float], weights: list[float]) -> list[float]:
+    """The weighted decreasing isotonic regression, pooling from the end as SciPy's does.
+
+    SciPy's takes several times as long on a short row, and importing it would add a fifth to `laxity design`.
+    """
+    pools: list[tuple[float, float, int]] = []  # the mean, the weight and the first index
+    index = len(slopes) - 1
+    while index >= 0:
+        mean, weight = slopes[index], weights[index]
+        if pools and pools[-1][0] >= mean:
+            later_mean, later_weight, _ = pools.pop()
+            total, weight = later_weight * later_mean + weight * mean, weight + later_weight
+            while index and total / weight >= slopes[index - 1]:
+                index -= 1
+                total, weight = total + weights[index] * slopes[index], weight + weights[index]
+            while pools and pools[-1][0] >= total / weight:
+                later_mean, later_weight, _ = pools.pop()
+                total, weight = total + later_weight * later_mean, weight + later_weight
+            mean = total / weight
+        pools.append((mean, weight, index))
+        index -= 1
+    fitted: list[float] = []
+    for mean, _, first in pools:
+        fitted += [mean] * (len(slopes) - first - len(fitted))
+    return fitted[::-1]
+
+
+def single_crossing(problem: Problem, free: Floats | None = None, *, every_mode: bool = False) -> Solution:
+    """`problem` has all its weight on the largest mode, and `free` is its closed form, if that is at hand.
+
+    `every_mode` gives the solver the whole program: the same menu within its tolerance, and the multipliers
+    too.
+    """
+    free = closed_form(problem) if free is None else free
     if excess_over_caps(problem, free).max() <= 0:
         return Solution(free, profit_of(problem, free), np.zeros_like(free))
-    found = best_on_trees(problem, chain_parents(free.shape), free, _BLURS)
+    if isinstance(problem.prior, Uniform) and not every_mode and caps_are_concave(problem):
+        menu = best_on_kinks(problem, problem.prior, free)
+        found = Solution(menu, concave_profit(problem, menu), np.zeros_like(free))
+    else:
+        found = best_on_trees(problem, chain_parents(free.shape), free, _BLURS)
     return found if found.profit > 0 else replace(found, incentives=np.zeros_like(free), profit=0.0)
+
+
+def concave_profit(problem: Problem, incentives: Floats) -> float:
+    """`profit_of` a menu that is its own hull, with all the weight on the largest mode."""
+    passing = problem.prior.cdf(np.diff(incentives) / np.diff(problem.risk))
+    return float((problem.weights[:, -1:] * passing * np.diff(problem.values - incentives)).sum())

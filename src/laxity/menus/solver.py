@@ -19,37 +19,45 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 )
 
 
+Matrix = sparse.csc_matrix | sparse.csr_matrix
+
+
 def minimise(
-    hessian: sparse.csc_matrix, cost: Floats, constraints: sparse.csc_matrix, limits: Floats, sizes: Floats
+    hessian: Matrix, cost: Floats, constraints: Matrix, limits: Floats, sizes: Floats
 ) -> tuple[Floats, Floats]:
     """The x that minimises x·H·x/2 + cost·x subject to G·x ≤ h, and the constraints' multipliers.
 
-    `sizes` are the unknowns' orders of magnitude; an unknown of size 0 is 0. Caps near zero leave the program
-    almost no interior, and it converges only once that is scaled away.
+    Only the upper triangle of H is read. `sizes` are the unknowns' orders of magnitude; an unknown of size 0
+    is 0. Caps near zero leave the program almost no interior, and it converges only once that is scaled away.
     """
     free = np.flatnonzero(sizes > 1e-12)
     unknowns, multipliers = np.zeros(len(cost)), np.zeros(len(limits))
     if not len(free):
         return unknowns, multipliers
-    columns = sparse.csc_matrix((sizes[free], (free, np.arange(len(free)))), (len(cost), len(free)))
-    rows = sparse.csr_matrix(constraints @ columns)
-    norms = np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.abs(limits))
-    live = np.flatnonzero(np.diff(rows.indptr))
-    # PIQP reads out of bounds if a column's row indices are not sorted.
-    scaled_hessian = sparse.csc_matrix(columns.T @ hessian @ columns).sorted_indices()
-    scaled_rows = sparse.csc_matrix(sparse.diags(1 / norms[live]) @ rows[live]).sorted_indices()
+    square, rows, live = hessian.tocsc(copy=True), constraints.tocsr(copy=True), np.arange(len(limits))
+    if len(free) < len(cost):
+        square, rows, sizes = square[free][:, free], rows[:, free], sizes[free]
+    if not np.diff(rows.indptr).all():
+        live = np.flatnonzero(np.diff(rows.indptr))
+        rows = rows[live]
+    square.data *= sizes[square.indices]
+    square.data *= sizes.repeat(np.diff(square.indptr))
+    rows.data *= sizes[rows.indices]
+    norms = np.maximum(np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1]), np.abs(limits[live]))
+    rows.data *= (1 / norms).repeat(np.diff(rows.indptr))
+    # PIQP reads out of bounds if a column's row indices are not sorted. A conversion sorts them.
+    square.sort_indices()
+    program = square, sizes * cost[free], None, None, rows.tocsc(), None, limits[live] / norms
 
     for settings in _ATTEMPTS:
         solver = piqp.SparseSolver()
         for name, value in settings.items():
             setattr(solver.settings, name, value)
-        solver.setup(
-            scaled_hessian, columns.T @ cost, None, None, scaled_rows, None, limits[live] / norms[live]
-        )
+        solver.setup(*program)
         status = solver.solve()
         if status == piqp.PIQP_SOLVED:
-            unknowns[free] = solver.result.x * sizes[free]
-            multipliers[live] = np.maximum(solver.result.z_u, 0.0) / norms[live]
+            unknowns[free] = solver.result.x * sizes
+            multipliers[live] = np.maximum(solver.result.z_u, 0.0) / norms
             return unknowns, multipliers
     raise SolverError(
         f"The solver stopped without an answer ({status}). No menu is returned. "
