@@ -171,12 +171,14 @@ def test_the_seed_fixes_the_result_and_the_schemes_share_their_customers():
     assert (compared.loc[["flat_rebate", "fixed_share", "menu"], "aggregator_profit"] > 0).all()
 
 
-def test_processes_give_the_same_result_as_one(monkeypatch):
+@pytest.mark.parametrize("learner", [None, "estimator"])
+def test_processes_give_the_same_result_as_one(monkeypatch, learner):
     from laxity.backtest import rolling
 
-    alone = mixed_fleet(1, "deadline-aware", learner="estimator").summary
+    alone = mixed_fleet(1, "deadline-aware", learner=learner).summary
     monkeypatch.setattr(rolling, "_WORTH_PROCESSES", 0)
-    assert mixed_fleet(1, "deadline-aware", learner="estimator").summary == alone
+    monkeypatch.setattr(rolling, "_STEPS_A_JOB", 2)
+    assert mixed_fleet(1, "deadline-aware", learner=learner).summary == alone
 
 
 def with_population(learner=None, days=3, **population):

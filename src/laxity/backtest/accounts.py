@@ -44,8 +44,11 @@ def under_menus(
     scene: Scene, habits: Habits, customers: Customers, menus: Floats, modes: Ints | None = None
 ) -> Accounts:
     """`modes` are the customers' choices, if they have already made them."""
-    arrivals, offers = scene.arrivals, scene.offers(menus)
-    modes = customers.choose(offers) if modes is None else modes
+    arrivals = scene.arrivals
+    if modes is None:
+        modes = (
+            customers.choose(scene.offers(menus)) if menus.any() else np.zeros(len(arrivals), dtype=np.int64)
+        )
     everyone = np.arange(len(arrivals))
     metered = replay(scene, everyone, modes, habits.leaves_at, scene.stretches)
     posted = menus[arrivals.cluster, arrivals.epoch - scene.rows.start, modes]

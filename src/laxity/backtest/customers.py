@@ -11,6 +11,7 @@ from laxity.customers.priors import Prior
 from laxity.timeline import Bools, Floats, Ints
 
 _TYPES, _HABITS, _READING, LEARNING = range(4)
+_CELLS_IN_CACHE = 2**16
 
 
 def random_stream(seed: int, purpose: int, *keys: int) -> np.random.Generator:
@@ -65,12 +66,18 @@ class Customers:
         misreading, noise = None, scene.program.population.noise
         if noise:
             errors = random_stream(seed, _READING, repeat).standard_normal((len(gamma), scene.modes + 1))
-            misreading = np.exp(noise * errors)
+            misreading = np.exp(np.multiply(errors, noise, out=errors), out=errors)
         return cls(scene, gamma, np.where(habits.never_joins, 0, scene.deadlines), misreading, (seed, repeat))
 
     def choose(self, offers: Floats, chosen: slice = slice(None), *, asking: float = 1.0) -> Ints:
         """`asking` multiplies every risk type."""
-        seen = offers if self.misreading is None else offers * self.misreading[chosen]
-        risk = self.scene.risks[self.scene.arrivals.cluster[chosen]]
+        gamma, deadlines = asking * self.gamma[chosen], self.deadlines[chosen]
+        clusters, risks = self.scene.arrivals.cluster[chosen], self.scene.risks
         ties = random_stream(self.key[0], _TYPES, self.key[1], 1 + (chosen.start or 0))
-        return choose_modes(seen, risk, asking * self.gamma[chosen], self.deadlines[chosen], ties)
+        modes, is_one_risk = np.empty(len(offers), dtype=np.int64), (risks == risks[0]).all()
+        step = _CELLS_IN_CACHE // offers.shape[1]
+        for part in (slice(first, first + step) for first in range(0, len(offers), step)):
+            seen = offers[part] if self.misreading is None else offers[part] * self.misreading[chosen][part]
+            risk = risks[0] if is_one_risk else risks[clusters[part]]
+            modes[part] = choose_modes(seen, risk, gamma[part], deadlines[part], ties)
+        return modes

@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import joblib
 import numpy as np
 
 from laxity.backtest.scene import Scene
+from laxity.loads.base import Requests
 from laxity.planning.arrivals import shiftable_loads
-from laxity.planning.dispatch import dispatch, drawn_until, wholesale_cost
+from laxity.planning.dispatch import dispatch
 from laxity.planning.market import Stretch
 from laxity.timeline import Bools, Floats, Ints
 
-_BATCH_CELLS = 2_000_000
+_BATCH_CELLS = 1_000_000
+_MOST_THREADS = 4  # each holds a batch in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +37,24 @@ def replay(
     scene: Scene, sessions: Ints, modes: Ints, leaves_at: Floats, stretches: Sequence[Stretch]
 ) -> Metered:
     """`sessions` index the scene's arrivals, and may repeat; `leaves_at` has one entry an arrival."""
-    arrivals, count = scene.arrivals[sessions], len(sessions)
-    everyone = arrivals.requests(modes)
-    cost, cost_at_once, delivered, shifted = np.zeros((4, count))
-    metered = Metered(
-        cost, cost_at_once, delivered, shifted, np.zeros(count, bool), np.zeros(len(scene.prices.actual))
-    )
-    for index, load in shiftable_loads(scene.clusters).items():
-        for batch in _batches(
-            np.flatnonzero(arrivals.cluster == index), everyone.deadline - everyone.earliest
-        ):
-            requests, epochs = everyone[batch], everyone[batch].epochs()
-            planned = dispatch(load, requests, scene.prices, stretches)
-            in_time = drawn_until(
-                planned, requests, load, np.minimum(requests.deadline, arrivals.plug_out[batch])
-            )
-            metered.late[batch] = in_time.sum(axis=1) < requests.energy_kwh * (1 - 1e-6)
+    from laxity.loads.schedules import meter
 
-            leaves = leaves_at[sessions[batch]]
-            stays = (leaves >= arrivals.plug_out[batch])[:, None]
-            drawn = np.where(stays, planned, drawn_until(planned, requests, load, leaves))
-            delivered[batch] = np.where(stays[:, 0], requests.energy_kwh, drawn.sum(axis=1))
-            uncontrolled = np.cumsum(load.at_once(requests), axis=1)
-            at_once = np.diff(np.minimum(uncontrolled, delivered[batch, None]), prepend=0.0)
-            moved = np.abs(drawn - at_once).sum(axis=1) / 2
-            shifted[batch] = np.where(moved > 1e-8 * requests.energy_kwh, moved, 0.0)
-            cost_at_once[batch] = wholesale_cost(at_once, epochs, scene.prices)
-            cost[batch] = np.where(
-                shifted[batch] > 0, wholesale_cost(drawn, epochs, scene.prices), cost_at_once[batch]
-            )
-            np.add.at(metered.load_kwh, epochs[drawn > 0], drawn[drawn > 0])
-    return metered
+    arrivals, count, prices = scene.arrivals, len(sessions), scene.prices
+    earliest, duration = arrivals.plug_in[sessions], arrivals.duration[sessions]
+    everyone = Requests(earliest, earliest + duration + modes, duration, arrivals.energy_kwh[sessions])
+    clusters, windows = arrivals.cluster[sessions], everyone.deadline - everyone.earliest
+    readings, late, load_kwh = np.zeros((4, count)), np.zeros(count, bool), np.zeros(len(prices.actual))
+    for index, load in shiftable_loads(scene.clusters).items():
+        run = load.shares_done, load.peak_kw / load.mean_kw
+        for batch in _batches(np.flatnonzero(clusters == index), windows):
+            requests, own = everyone[batch], sessions[batch]
+            planned = dispatch(load, requests, prices, stretches)
+            read, is_late = np.empty((len(batch), 4)), np.empty(len(batch), bool)
+            stays = arrivals.plug_out[own], leaves_at[own]
+            meter(requests.columns(), planned, *stays, *run, prices.actual, read, is_late, load_kwh)
+            readings[:, batch], late[batch] = read.T, is_late
+    cost, cost_at_once, delivered, shifted = readings
+    return Metered(cost, cost_at_once, delivered, shifted, late, load_kwh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +71,26 @@ class Prospects:
 
 def prospects_of(scene: Scene, leaves_at: Floats) -> Prospects:
     shape = len(scene.arrivals), scene.modes + 1
-    prospects = Prospects(np.zeros(shape), np.ones(shape))
-    mode_numbers, step = np.arange(shape[1]), _BATCH_CELLS // shape[1]
-    for first in range(0, shape[0], step):
+    anyone_leaves_early = (leaves_at < scene.arrivals.plug_out).any()
+    prospects = Prospects(
+        np.zeros(shape), np.ones(shape) if anyone_leaves_early else np.broadcast_to(1.0, shape)
+    )
+    mode_numbers, step, deadlines = np.arange(shape[1]), _BATCH_CELLS // shape[1], scene.deadlines
+
+    def fill(first: int) -> None:
         sessions, modes = np.nonzero(
-            (mode_numbers > 0) & (mode_numbers <= scene.deadlines[first : first + step, None])
+            (mode_numbers > 0) & (mode_numbers <= deadlines[first : first + step, None])
         )
         sessions += first
         metered = replay(scene, sessions, modes, leaves_at, scene.stretches)
         prospects.savings[sessions, modes] = metered.savings
-        prospects.delivered_share[sessions, modes] = (
-            metered.delivered_kwh / scene.arrivals.energy_kwh[sessions]
-        )
+        if anyone_leaves_early:
+            wanted_kwh = scene.arrivals.energy_kwh[sessions]
+            prospects.delivered_share[sessions, modes] = metered.delivered_kwh / wanted_kwh
+
+    firsts = range(0, shape[0], step)
+    threads = min(len(firsts), joblib.cpu_count(), _MOST_THREADS)
+    joblib.Parallel(n_jobs=threads, require="sharedmem")(map(joblib.delayed(fill), firsts))
     return prospects
 
 

@@ -41,7 +41,6 @@ def fixed_share(scene: Scene, prospects: Prospects, values: Floats) -> tuple[Flo
             values[q], cluster.prior, cluster.risk, None, scene.program.diminishing_payoffs
         )
         whole[q] = repaired(chain, values[q])
-    offers = scene.offers(whole)
     for q, cluster in enumerate(scene.clusters):
         members = _members(scene, q)
         if len(members):
@@ -51,7 +50,7 @@ def fixed_share(scene: Scene, prospects: Prospects, values: Floats) -> tuple[Flo
             )
             stands_for = np.count_nonzero(scene.arrivals.cluster == q) / len(members)
             profits += profit_by_share(
-                replace(sessions, weights=sessions.weights * stands_for), offers[members], SHARES
+                replace(sessions, weights=sessions.weights * stands_for), scene.offers(whole, members), SHARES
             )
     share = float(SHARES[profits.argmax()])
     return share * whole, share

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import joblib
 import numpy as np
@@ -10,13 +11,13 @@ import numpy as np
 from laxity.backtest.customers import LEARNING, Customers, random_stream, true_priors
 from laxity.backtest.scene import Scene
 from laxity.customers.deadlines import DeadlineCounts
-from laxity.customers.priors import Prior
+from laxity.customers.priors import Prior, Uniform
 from laxity.learning.estimator import Estimator
 from laxity.learning.learner import Choices, Design, Learner
 from laxity.learning.search import GradientSearch, PlainSearch
 from laxity.loads.base import Outlook
-from laxity.menus.design import menu_to_post
-from laxity.menus.evaluation import expected_totals
+from laxity.menus.design import menu_to_post, posted_in_turn
+from laxity.menus.evaluation import along_edges, hull_parents, weight_below
 from laxity.menus.problem import Problem
 from laxity.menus.single_crossing import without_deadlines
 from laxity.planning.arrivals import Arrivals
@@ -25,7 +26,8 @@ from laxity.planning.sharing import prior_groups
 from laxity.timeline import Floats, Ints
 
 LEARNERS = ("estimator", "search", "plain-search")
-_WORTH_PROCESSES = 100 * 48 * 24**2  # a hundred days of one cluster, at half-hour epochs
+_WORTH_PROCESSES = 30 * 48 * 24**2  # thirty deadline-aware days of one cluster, at half-hour epochs
+_STEPS_A_JOB = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,15 @@ class Posted:
     modes: Ints  # taken by each session
     learned: Floats | None = None  # with a learner: its best menus, had it not explored
     all_knowing: Floats | None = None  # and the menus designed for the true prior
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """The epochs that one round of designs posts, and what is known as they start."""
+
+    epochs: range
+    rows: slice  # the same, among the scene's
+    problems: dict[int, Problem]  # by cluster
 
 
 def roll_menus(
@@ -60,32 +71,45 @@ def roll_menus(
         group: _new_learner(learner_name, prior, rng) for group, prior in assumed.items() if learner_name
     }
 
-    with _workers(scene, len(chains)) as run:
-        for epochs, problems in _problems(scene):
-            here = slice(epochs.start - scene.rows.start, epochs.stop - scene.rows.start)
-            arrived = slice(*np.searchsorted(arrival_epochs, [epochs.start, epochs.stop]).tolist())
-            clock = (
-                scene.prices.slots[epochs.start : epochs.stop + scene.modes] / scene.timeline.epochs_per_day
-            )
-            jobs = {}
-            for q, problem in problems.items():
-                values[q, here] = problem.values[: len(epochs)]
-                makers = _menu_makers(design, learners.get(groups[q]), clock, truths[q])
-                for chain, make in enumerate(makers):
-                    previous = chains[chain, q, here.start - 1] if here.start else None
-                    jobs[chain, q] = joblib.delayed(make)(replace(problem, previous=previous))
-            for (chain, q), menu in zip(jobs, run(jobs.values()), strict=True):
-                chains[chain, q, here] = menu[: len(epochs)]
+    processes = _processes(scene, len(chains))
+    steps = _steps(scene, with_deadlines=bool(learner_name) or design_of(scene) == "deadline-aware")
+    # A learner's menus depend on the choices before them. Other menus can be designed days ahead.
+    at_once = 1 if learner_name or processes == 1 else _STEPS_A_JOB
+    with joblib.Parallel(
+        processes, batch_size=1, max_nbytes=None, pre_dispatch="all", return_as="generator"
+    ) as run:
+        batch = list(islice(steps, at_once))
+        while batch:
+            first, last = batch[0], batch[-1]
+            slots = scene.prices.slots[first.epochs.start : first.epochs.stop + scene.modes]
+            clock, posts, jobs = slots / scene.timeline.epochs_per_day, [len(s.epochs) for s in batch], {}
+            for q in first.problems:
+                for chain, make in enumerate(_menu_makers(design, learners.get(groups[q]), clock, truths[q])):
+                    previous = chains[chain, q, first.rows.start - 1] if first.rows.start else None
+                    problems = [step.problems[q] for step in batch]
+                    jobs[chain, q] = joblib.delayed(posted_in_turn)(make, problems, posts, previous)
+            designed = run(jobs.values())
+            upcoming = list(islice(steps, at_once))  # while the workers are busy
+            for (chain, q), menus in zip(jobs, designed, strict=True):
+                chains[chain, q, first.rows.start : last.rows.stop] = menus
 
-            offers, worth = scene.offers(chains[0], arrived), scene.offers(values, arrived)
-            modes[arrived] = customers.choose(offers, arrived)
-            arrivals = scene.arrivals[arrived]
-            promised[arrived] = _forecast(scene, problems, epochs.start, arrivals, offers, worth)
-            for group, learner in learners.items():
-                own = np.array(groups)[arrivals.cluster] == group
-                choices = _choices(scene, arrivals[own], offers[own], worth[own], modes[arrived][own])
-                learners[group] = learner.after(choices, len(epochs) / scene.timeline.epochs_per_day, rng)
-            progress(here.stop, len(scene.rows))
+            for step in batch:
+                for q, problem in step.problems.items():
+                    values[q, step.rows] = problem.values[: len(step.epochs)]
+                arrived = slice(
+                    *np.searchsorted(arrival_epochs, [step.epochs.start, step.epochs.stop]).tolist()
+                )
+                arrivals, offers = scene.arrivals[arrived], scene.offers(chains[0], arrived)
+                modes[arrived] = customers.choose(offers, arrived)
+                promised[arrived] = _forecast(scene, step, chains[0], arrivals)
+                for group, learner in learners.items():
+                    own, worth = np.array(groups)[arrivals.cluster] == group, scene.offers(values, arrived)
+                    choices = _choices(scene, arrivals[own], offers[own], worth[own], modes[arrived][own])
+                    learners[group] = learner.after(
+                        choices, len(step.epochs) / scene.timeline.epochs_per_day, rng
+                    )
+            progress(last.rows.stop, len(scene.rows))
+            batch = upcoming
     return Posted(values, chains[0], promised, modes, *chains[1:])
 
 
@@ -93,41 +117,46 @@ def design_of(scene: Scene) -> str:
     return scene.program.design or "deadline-aware"
 
 
-def _problems(scene: Scene) -> Iterator[tuple[range, dict[int, Problem]]]:
-    """The epochs that each design posts, and what is known as they start."""
+def _steps(scene: Scene, *, with_deadlines: bool) -> Iterator[_Step]:
     timeline, in_use = scene.timeline, np.unique(scene.arrivals.cluster).tolist()
     counts = dict.fromkeys(in_use, DeadlineCounts.empty(timeline.epochs_per_day, scene.modes))
-    histories = [arrivals[np.argsort(arrivals.plug_out)] for arrivals in (scene.earlier, scene.arrivals)]
-    counted_until = -np.inf
+    histories = [a[np.argsort(a.plug_out)] for a in (scene.earlier, scene.arrivals) if with_deadlines]
+    weekends, counted_until = timeline.weekends(range(len(scene.prices.slots))), -np.inf
     for stretch in design_steps(scene.stretches, every_epoch=scene.program.redesign == "every-epoch"):
         start, stop = stretch.epochs.start, min(stretch.epochs.stop, scene.rows.stop)
         if start >= stop:
             return
-        rows = design_rows(range(start, stop), scene.modes)
-        weekends, slots = timeline.weekends(rows), scene.prices.slots[rows.start : rows.stop]
         for history in histories:
             ended = history[slice(*np.searchsorted(history.plug_out, [counted_until, start], side="right"))]
-            counts = {q: ended[ended.cluster == q].counted_into(counts[q], timeline) for q in in_use}
+            if len(ended):
+                facts = timeline.weekends(ended.epoch), timeline.clock_slots(ended.epoch), ended.slack
+                counts = {q: counts[q].including(*(f[ended.cluster == q] for f in facts)) for q in in_use}
         counted_until = start
 
-        problems = {}
+        rows, problems = design_rows(range(start, stop), scene.modes), {}
+        calendar = weekends[rows.start : rows.stop], scene.prices.slots[rows.start : rows.stop]
         for q in in_use:
             cluster = scene.clusters[q]
             window = price_window(cluster, rows, timeline.epoch_hours)
             outlook = Outlook(scene.prices.seen(window, stretch.known_until) / 1000, timeline.epoch_hours)
-            weights = counts[q].weights(weekends, slots)
+            weights = counts[q].weights(*calendar) if with_deadlines else None
             problems[q] = design_problem(
                 cluster, outlook, rows, weights, diminishing=scene.program.diminishing_payoffs
             )
-        yield range(start, stop), problems
+        yield _Step(range(start, stop), slice(start - scene.rows.start, stop - scene.rows.start), problems)
 
 
-def _workers(scene: Scene, chains: int) -> joblib.Parallel:
+def _processes(scene: Scene, chains: int) -> int:
     """Clusters are designed side by side, if there is enough to do to pay for starting processes."""
     at_once = chains * len(np.unique(scene.arrivals.cluster))
-    work = at_once * len(scene.rows) * scene.modes**2 * (1 if design_of(scene) == "deadline-aware" else 0.15)
-    processes = min(at_once, joblib.cpu_count()) if work > _WORTH_PROCESSES else 1
-    return joblib.Parallel(n_jobs=processes, batch_size=1, max_nbytes=None)
+    is_quick = design_of(scene) != "deadline-aware" and all(
+        isinstance(q.prior, Uniform) for q in scene.clusters
+    )
+    designs = len(scene.rows) / (
+        1 if scene.program.redesign == "every-epoch" else scene.timeline.epochs_per_day
+    )
+    work = at_once * designs * scene.timeline.epochs_per_day * scene.modes**2 * (0.07 if is_quick else 1)
+    return int(min(at_once, joblib.cpu_count())) if work > _WORTH_PROCESSES else 1
 
 
 def _menu_makers(design: Design, learner: Learner | None, clock: Floats, truth: Prior) -> list[Design]:
@@ -137,24 +166,26 @@ def _menu_makers(design: Design, learner: Learner | None, clock: Floats, truth: 
     return [offer, partial(offer, explore=False), lambda problem: design(replace(problem, prior=truth))]
 
 
-def _forecast(
-    scene: Scene,
-    problems: dict[int, Problem],
-    first_epoch: int,
-    arrivals: Arrivals,
-    offers: Floats,
-    worth: Floats,
-) -> Floats:
+def _forecast(scene: Scene, step: _Step, menus: Floats, arrivals: Arrivals) -> Floats:
     """What the design expects from each arrival, knowing its size but not its deadline or its type."""
+    is_aware, posts = design_of(scene) == "deadline-aware", len(step.epochs)
+    believed = [problem if is_aware else without_deadlines(problem) for problem in step.problems.values()]
+    values, risk, weights = (
+        np.concatenate([getattr(problem, name)[:posts] for problem in believed])
+        for name in ("values", "risk", "weights")
+    )
+    # Scaling a menu to a session's size leaves its tree as it is.
+    pay = menus[list(step.problems), step.rows].reshape(values.shape)
+    parents = hull_parents(pay, risk)
+    slopes = along_edges(pay, parents) / along_edges(risk, parents)
+    margins = weight_below(weights / weights.sum(axis=1, keepdims=True), parents) * along_edges(
+        values - pay, parents
+    )
     expected = np.zeros(len(arrivals))
-    for q, problem in problems.items():
+    for number, (q, problem) in enumerate(step.problems.items()):
         own = arrivals.cluster == q
-        believed = problem if design_of(scene) == "deadline-aware" else without_deadlines(problem)
-        rows = arrivals.epoch[own] - first_epoch
-        shares = believed.weights[rows] / believed.weights[rows].sum(axis=1, keepdims=True)
-        expected[own] = expected_totals(
-            worth[own] - offers[own], offers[own], problem.prior, problem.risk[rows], shares
-        )
+        rows, size = number * posts + arrivals.epoch[own] - step.epochs.start, arrivals.size[own]
+        expected[own] = size * (problem.prior.cdf(size[:, None] * slopes[rows]) * margins[rows]).sum(axis=1)
     return expected
 
 

@@ -1,6 +1,7 @@
 """Everything that a backtest holds fixed: the program, the market and who arrives when."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ class Scene:
     def modes(self) -> int:
         return modes_of(self.program)
 
-    @property
+    @cached_property
     def deadlines(self) -> Ints:
         return np.minimum(self.arrivals.slack, self.modes)
 
@@ -42,10 +43,12 @@ class Scene:
         """r(m) for each cluster."""
         return np.array([cluster.risk for cluster in self.clusters])
 
-    def offers(self, menus: Floats, chosen: slice = slice(None)) -> Floats:
+    def offers(self, menus: Floats, chosen: slice | Ints = slice(None)) -> Floats:
         """What each session is quoted, for its own energy, under menus[cluster, row, mode]."""
         arrivals = self.arrivals[chosen]
-        return np.asarray(menus[arrivals.cluster, arrivals.epoch - self.rows.start] * arrivals.size[:, None])
+        offers = np.asarray(menus[arrivals.cluster, arrivals.epoch - self.rows.start], dtype=float)
+        offers *= arrivals.size[:, None]
+        return offers
 
 
 def set_scene(program: Program, tables: Tables, period: Period, *, foresight: bool) -> Scene:

@@ -1,6 +1,7 @@
 """When customers arrive and how much laxity they have, estimated from past sessions."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,13 +59,19 @@ def _smoothed(counts: Floats, width: float) -> Floats:
     reach = int(np.ceil(3 * width))
     offsets = np.arange(-reach, reach + 1)
     kernel = np.exp(-0.5 * (offsets / width) ** 2)
-    slack = np.arange(counts.shape[2])
-    smoothed = np.zeros_like(counts)
-    for offset, weight in zip(offsets, kernel / kernel.sum(), strict=True):
-        # Short stops are errands, not overnight stays: they keep their slack.
-        moved = np.where(slack <= reach, slack, np.clip(slack - offset, 0, slack[-1]))
-        smoothed += weight * np.roll(counts, offset, axis=1) @ (moved[:, None] == slack)
+    smoothed, slots = np.zeros_like(counts), np.arange(counts.shape[1])
+    for offset, weight in zip(offsets.tolist(), kernel / kernel.sum(), strict=True):
+        lent = counts.take(slots - offset, axis=1, mode="wrap")
+        smoothed += weight * lent @ _moves(counts.shape[2], reach, offset)
     return smoothed
+
+
+@lru_cache(maxsize=32)
+def _moves(slacks: int, reach: int, offset: int) -> Floats:
+    """From each slack to what it becomes. Short stops are errands, not overnight stays: they keep theirs."""
+    slack = np.arange(slacks)
+    moved = np.where(slack <= reach, slack, np.clip(slack - offset, 0, slack[-1]))
+    return np.asarray(moved[:, None] == slack, dtype=float)
 
 
 def _capped(counts: Floats, modes: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -51,8 +52,24 @@ class Requests:
 
     def epochs(self) -> Ints:
         """For each request, the epochs from its first on; as many as the longest needs."""
-        first = np.floor(self.earliest).astype(np.int64)
-        return first[:, None] + np.arange(whole_epochs((self.deadline - first).max(initial=0.0)))
+        return np.floor(self.earliest).astype(np.int64)[:, None] + np.arange(self.width())
+
+    def width(self) -> int:
+        return whole_epochs((self.deadline - np.floor(self.earliest)).max(initial=0.0))
+
+    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The fields, in the one layout that compiled code is compiled for."""
+        fields = self.earliest, self.deadline, self.duration, self.energy_kwh
+        earliest, deadline, duration, energy_kwh = (np.require(field, float, ["C", "W"]) for field in fields)
+        return earliest, deadline, duration, energy_kwh
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """What is known during some epochs: the prices from their first, as far as any request then open runs."""
+
+    epochs: range
+    prices: Floats
 
 
 @dataclass(frozen=True)
@@ -65,8 +82,16 @@ class ShiftableLoad(Load):
     can_pause: ClassVar[bool]
 
     @abstractmethod
+    def carry_out(self, requests: Requests, pages: Sequence[Page]) -> Floats:
+        """As `plan`, on the page in which a request arrives; and what is left of it, on each page after."""
+
     def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
         """The cheapest kWh for each of `requests.epochs()`. Among equal plans, the earliest."""
+        first = math.floor(requests.earliest.min(initial=0.0))
+        epochs = np.arange(first, math.ceil(requests.deadline.max(initial=0.0)) + 1)
+        return self.carry_out(
+            requests, [Page(range(first, epochs[-1] + 1), price_per_kwh.take(epochs, mode="clip"))]
+        )
 
     @property
     def mean_kw(self) -> float:
@@ -75,6 +100,12 @@ class ShiftableLoad(Load):
     @property
     def peak_kw(self) -> float:
         return self.mean_kw * max(self.shape) * len(self.shape) / sum(self.shape)
+
+    @property
+    def shares_done(self) -> Floats:
+        """The share of the energy that is drawn by each step of the run, from 0 to 1."""
+        done = np.append(0.0, np.cumsum(self.shape))
+        return np.asarray(done / done[-1])
 
     def at_once(self, requests: Requests) -> Floats:
         """The kWh for each of `requests.epochs()` when nobody controls the load."""
@@ -97,8 +128,17 @@ class ShiftableLoad(Load):
         return np.asarray(requests.energy_kwh[:, None] * np.diff(done))
 
     def _share_done(self, progress: Floats) -> Floats:
-        done = np.append(0.0, np.cumsum(self.shape))
-        return np.asarray(np.interp(progress, np.linspace(0.0, 1.0, len(done)), done / done[-1]))
+        return np.asarray(np.interp(progress, np.linspace(0.0, 1.0, len(self.shape) + 1), self.shares_done))
+
+
+def bound_pages(
+    requests: Requests, pages: Sequence[Page], tables: Sequence[Floats | Ints]
+) -> tuple[Ints, Ints]:
+    """Each request's first page; and each page's epochs, and where its table lies once all are joined."""
+    places = np.cumsum([0, *map(len, tables)])
+    epochs = np.array([(page.epochs.start, page.epochs.stop) for page in pages])
+    first_pages = np.searchsorted(epochs[:, 1], requests.earliest, side="right")
+    return first_pages, np.column_stack([epochs, places[:-1], places[1:]])
 
 
 def whole_epochs(epochs: float) -> int:

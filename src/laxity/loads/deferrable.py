@@ -1,12 +1,22 @@
 """A load that can start late, but not pause: a washer, or the paper's car."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from laxity.loads.base import ROUNDING, Outlook, Requests, ShiftableLoad, whole_epochs, without_noise
+from laxity.loads.base import (
+    ROUNDING,
+    Outlook,
+    Page,
+    Requests,
+    ShiftableLoad,
+    bound_pages,
+    whole_epochs,
+    without_noise,
+)
 from laxity.timeline import Floats
 
 
@@ -21,23 +31,16 @@ class Deferrable(ShiftableLoad):
         costs = sliding_window_view(np.correlate(outlook.price_per_kwh, pulse), modes + 1)[:rows]
         return without_noise(costs[:, :1] - np.minimum.accumulate(costs, axis=1), costs)
 
-    def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
-        return self._run_from(requests, self._best_starts(requests, price_per_kwh))
+    def carry_out(self, requests: Requests, pages: Sequence[Page]) -> Floats:
+        from laxity.loads.schedules import run_unbroken
 
-    def _best_starts(self, requests: Requests, price_per_kwh: Floats) -> Floats:
-        """A run starts at once, on an epoch boundary, or a whole number of epochs before its latest start."""
-        earliest = requests.earliest[:, None]
-        latest = np.maximum((requests.deadline - requests.duration)[:, None], earliest)
-        steps = np.arange(whole_epochs((latest - earliest).max(initial=0.0)) + 1)
-        starts = np.clip(np.hstack([np.floor(earliest) + steps, latest - steps]), earliest, latest)
-
-        # The cost of a run comes from the running sum of prices, taken at each change in its power.
-        epoch_edges, running = np.arange(len(price_per_kwh) + 1), np.append(0.0, np.cumsum(price_per_kwh))
-        drops = -np.diff(np.concatenate([[0.0], self.shape, [0.0]])) * len(self.shape) / sum(self.shape)
-        mean_price = np.zeros(starts.shape)
-        for step in np.flatnonzero(drops):
-            moment = starts + requests.duration[:, None] * step / len(self.shape)
-            mean_price += drops[step] * np.interp(moment, epoch_edges, running) / requests.duration[:, None]
-        tie = ROUNDING * np.abs(price_per_kwh).max()
-        cheapest = mean_price <= mean_price.min(axis=1, keepdims=True) + tie
-        return np.asarray(np.where(cheapest, starts, np.inf).min(axis=1))
+        drawn = np.zeros((len(requests.earliest), requests.width()))
+        running = [np.append(0.0, np.cumsum(page.prices)) for page in pages]
+        ties = ROUNDING * np.array([np.abs(page.prices).max() for page in pages])
+        falls = -np.diff(np.concatenate([[0.0], self.shape, [0.0]])) * len(self.shape) / sum(self.shape)
+        drops = np.column_stack([np.flatnonzero(falls) / len(self.shape), falls[falls != 0]])
+        prices = *bound_pages(requests, pages, running), np.concatenate(running), ties
+        slack = (requests.deadline - requests.duration - requests.earliest).max(initial=0.0)
+        scratch = np.empty(2 * whole_epochs(slack) + 4)
+        run_unbroken(requests.columns(), *prices, self.shares_done, drops, scratch, drawn)
+        return drawn

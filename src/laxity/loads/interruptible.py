@@ -1,12 +1,24 @@
 """A load that can pause and resume: a car on a controllable charger."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from laxity.loads.base import ROUNDING, Outlook, Requests, ShiftableLoad, without_noise
+from laxity.loads.base import (
+    ROUNDING,
+    Outlook,
+    Page,
+    Requests,
+    ShiftableLoad,
+    bound_pages,
+    whole_epochs,
+    without_noise,
+)
 from laxity.timeline import Floats
+
+_CELLS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -15,23 +27,36 @@ class Interruptible(ShiftableLoad):
 
     def values(self, outlook: Outlook, rows: int, modes: int) -> Floats:
         """Mode m ends m epochs later than charging at once would, and uses the cheapest epochs until then."""
-        arrival = np.arange(rows, dtype=float)
-        duration = np.full(rows, self.duration_hours / outlook.epoch_hours)
-        costs = np.empty((rows, modes + 1))
-        for mode in range(modes + 1):
-            requests = Requests(arrival, arrival + duration + mode, duration, np.full(rows, self.energy_kwh))
-            plans = self.plan(requests, outlook.price_per_kwh)
-            costs[:, mode] = (plans * outlook.price_per_kwh[requests.epochs()]).sum(axis=1)
+        duration = self.duration_hours / outlook.epoch_hours
+        arrivals = np.arange(rows, dtype=float)[:, None]
+        windows = arrivals + duration + np.arange(modes + 1) - arrivals  # rounded as a request's deadline is
+        widths = [whole_epochs(longest) for longest in windows.max(axis=0)]
+        prices = outlook.price_per_kwh[np.arange(rows)[:, None] + np.arange(widths[-1])]
+        step = max(1, _CELLS_AT_ONCE // ((modes + 1) * widths[-1]))
+        parts = (slice(first, first + step) for first in range(0, rows, step))
+        costs = np.vstack([self._costs(prices[part], windows[part], widths, duration) for part in parts])
         return without_noise(costs[:, :1] - np.minimum.accumulate(costs, axis=1), costs)
 
-    def plan(self, requests: Requests, price_per_kwh: Floats) -> Floats:
-        epochs = requests.epochs()
-        open_from, open_to = requests.earliest[:, None], requests.deadline[:, None]
-        room = np.maximum(np.minimum(epochs + 1, open_to) - np.maximum(epochs, open_from), 0.0)
-        by_price = np.argsort(price_per_kwh.take(epochs, mode="clip"), axis=1, kind="stable")
-        room = np.take_along_axis(room, by_price, axis=1)
-        still_needed = requests.duration[:, None] - (np.cumsum(room, axis=1) - room)
-        still_needed[still_needed < ROUNDING * np.minimum(requests.duration[:, None], 1.0)] = 0.0
-        running = np.empty_like(room)
-        np.put_along_axis(running, by_price, np.minimum(still_needed, room), axis=1)
-        return np.asarray(running * (requests.energy_kwh / requests.duration)[:, None])
+    def carry_out(self, requests: Requests, pages: Sequence[Page]) -> Floats:
+        from laxity.loads.schedules import run_with_pauses
+
+        drawn = np.zeros((len(requests.earliest), requests.width()))
+        by_price = [np.argsort(page.prices, kind="stable") for page in pages]
+        run_with_pauses(
+            requests.columns(), *bound_pages(requests, pages, by_price), np.concatenate(by_price), drawn
+        )
+        return drawn
+
+    def _costs(self, prices: Floats, windows: Floats, widths: list[int], duration: float) -> Floats:
+        """By row and mode. A row's prices are sorted once, for all its modes."""
+        by_price = np.argsort(prices, axis=1, kind="stable")
+        room = np.clip(windows[:, None, :] - by_price[:, :, None], 0.0, 1.0)  # [row, rank, mode]
+        room *= by_price[:, :, None] < widths
+        needed = duration - (np.cumsum(room, axis=1) - room)
+        needed *= needed >= ROUNDING * min(duration, 1.0)
+        kwh = np.empty_like(room)
+        kwh[np.arange(len(prices))[:, None], by_price] = np.minimum(needed, room) * (
+            self.energy_kwh / duration
+        )
+        spent = (kwh * prices[:, :, None]).transpose(2, 0, 1).copy()
+        return np.column_stack([spent[mode, :, :width].sum(axis=1) for mode, width in enumerate(widths)])

@@ -1,12 +1,16 @@
 """Carrying out contracts as prices become known, and settling them."""
 
-from collections.abc import Sequence
+import bisect
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from laxity.loads.base import Requests, ShiftableLoad
+from laxity.loads.base import Page, Requests, ShiftableLoad
 from laxity.planning.market import Series, Stretch
 from laxity.timeline import Floats, Ints
+
+_LONGEST_PAGE = 96
 
 
 def dispatch(load: ShiftableLoad, requests: Requests, prices: Series, stretches: Sequence[Stretch]) -> Floats:
@@ -15,35 +19,27 @@ def dispatch(load: ShiftableLoad, requests: Requests, prices: Series, stretches:
     A request is planned on what is known when it arrives, and what is left of it again whenever new prices
     appear. A run that cannot pause is never touched once it has started.
     """
-    epochs = requests.epochs()
-    drawn = np.zeros(epochs.shape)
-    first, by_arrival = epochs[:, 0], np.argsort(requests.earliest, kind="stable")
-    arrived_before = np.searchsorted(first[by_arrival], [stretch.epochs.stop for stretch in stretches])
-    waiting, admitted = by_arrival[:0], 0
-    for stretch, arrived in zip(stretches, arrived_before, strict=True):
-        active, admitted = np.concatenate([waiting, by_arrival[admitted:arrived]]), arrived
-        if not len(active):
-            continue
-        now, own = stretch.epochs.start, requests[active]
-        left = 1 - drawn[active].sum(axis=1) / own.energy_kwh
-        rest = Requests(
-            np.maximum(own.earliest - now, 0.0),
-            own.deadline - now,
-            own.duration * left,
-            own.energy_kwh * left,
-        )
-        planned_epochs = rest.epochs() + now
-        seen = prices.seen(range(now, min(planned_epochs.max() + 1, len(prices.actual))), stretch.known_until)
-        plan = load.plan(rest, seen)
+    pages = list(_pages(requests, prices, stretches)) if len(requests.earliest) else []
+    return load.carry_out(requests, pages) if pages else np.zeros((len(requests.earliest), requests.width()))
 
-        committed = planned_epochs < stretch.epochs.stop
-        if not load.can_pause:
-            committed |= (plan * committed).any(axis=1, keepdims=True)
-        row, column = np.nonzero(committed & (plan > 0))
-        place = np.minimum(planned_epochs[row, column] - first[active[row]], epochs.shape[1] - 1)
-        np.add.at(drawn, (active[row], place), plan[row, column])
-        waiting = active[(plan * ~committed).sum(axis=1) > 1e-12 * own.energy_kwh]
-    return drawn
+
+def _pages(requests: Requests, prices: Series, stretches: Sequence[Stretch]) -> Iterator[Page]:
+    """Those during which a request is open. Long stretches are cut up, since a plan reads all of its page."""
+    begin, end = math.floor(requests.earliest.min()), math.ceil(requests.deadline.max())
+    first = bisect.bisect_right(stretches, begin, key=lambda stretch: stretch.epochs.stop)
+    last = bisect.bisect_right(stretches, end, key=lambda stretch: stretch.epochs.start)
+    parts = [
+        (range(start, min(start + _LONGEST_PAGE, stretch.epochs.stop)), stretch.known_until)
+        for stretch in stretches[first:last]
+        for start in stretch.epochs[::_LONGEST_PAGE]
+    ]
+    reach = np.full(len(parts) + 1, -np.inf)
+    arrival_parts = np.searchsorted([epochs.stop for epochs, _ in parts], requests.earliest, side="right")
+    np.maximum.at(reach, arrival_parts, requests.deadline)
+    for (epochs, known_until), until in zip(parts, np.maximum.accumulate(reach)[:-1].tolist(), strict=True):
+        if until > epochs.start:
+            wanted = range(epochs.start, min(math.ceil(until), len(prices.actual)))
+            yield Page(epochs, prices.seen(wanted, known_until))
 
 
 def drawn_until(drawn: Floats, requests: Requests, load: ShiftableLoad, moment: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,15 @@ class Series:
         if not unknown.any():
             return values
         values[unknown] = self.given_forecast[wanted[unknown]]
-        usual = self._usual_day(min(known_until, epochs.stop))
-        return np.where(np.isnan(values), usual[self.slots[wanted]], values)
+        history = min(known_until, epochs.stop)
+        if history not in self._usual_days:
+            self._usual_days[history] = self._usual_day(history)
+        return np.where(np.isnan(values), self._usual_days[history][self.slots[wanted]], values)
+
+    @cached_property
+    def _usual_days(self) -> dict[int, Floats]:
+        """A backtest asks for the same forecast for every cluster and every replay."""
+        return {}
 
     def _usual_day(self, known_until: int) -> Floats:
         per_day = self.timeline.epochs_per_day
