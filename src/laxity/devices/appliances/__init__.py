@@ -1,0 +1,1 @@
+"""Appliances and thermostats on an MQTT broker, with Home Assistant discovery."""

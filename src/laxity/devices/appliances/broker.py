@@ -1,0 +1,61 @@
+"""Where the broker is, and where on it things are."""
+
+import ssl
+from dataclasses import dataclass, field
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from laxity.errors import InputError
+
+STATE, PLAN, READY_BY, START_NOW = "state", "plan", "ready_by", "start_now"
+SERVICE_STATUS = "laxity/status"
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+def topic(device_id: str, name: str) -> str:
+    return f"laxity/{device_id}/{name}"
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    tls: bool
+    user: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+
+    @classmethod
+    def at(cls, url: str) -> "Broker":
+        """The error does not quote the address, which may hold a password."""
+        try:
+            parts = urlsplit(url)
+            host, port = parts.hostname or "", parts.port
+            host.encode("idna")
+            if host and port != 0 and parts.path in ("", "/") and not parts.query and not parts.fragment:
+                user, password = (part and unquote(part) for part in (parts.username, parts.password))
+                usual = _PORTS[parts.scheme]
+                return cls(host, port or usual, parts.scheme == "mqtts", user, password)
+        except (ValueError, KeyError):
+            pass
+        raise InputError(
+            "--mqtt is not a broker's address. Write it as mqtt://HOST or mqtts://USER:PASSWORD@HOST:PORT, "
+            "with any / ? # or @ in the password percent-encoded."
+        )
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    def client(self, identifier: str, *, lasting: bool, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+        """The broker keeps a `lasting` client's messages while it is away."""
+        return aiomqtt.Client(
+            self.host,
+            self.port,
+            username=self.user,
+            password=self.password,
+            identifier=identifier,
+            clean_session=not lasting,
+            will=will,
+            keepalive=30,
+            tls_context=ssl.create_default_context() if self.tls else None,
+        )

@@ -1,0 +1,74 @@
+"""How far a charger's clock is from ours. Its readings are dated by that, and its profiles shifted.
+
+An old stamp is either a replay or a slow clock. In doubt the offset is taken low, which releases a car early.
+"""
+
+from laxity.service.clock import DAY, MINUTE, SECOND
+
+TOLERANCE = 30 * SECOND
+_OLD = 2 * MINUTE
+_ASK_AT_MOST_EVERY = 5 * MINUTE
+_OLDEST = 29 * DAY  # the service takes nothing older than 30
+
+
+class ChargerClock:
+    def __init__(self, offset: int | None) -> None:
+        self._offset = offset
+        self._asked: int | None = None
+        self._answers, self._doubted = False, False
+        self._last_old: tuple[int, int] | None = None
+
+    @property
+    def offset(self) -> int:
+        """Its time less ours."""
+        return self._offset or 0
+
+    @property
+    def is_known(self) -> bool:
+        return self._offset is not None
+
+    def should_ask(self, now: int) -> bool:
+        return self._asked is None or (
+            self._answers and self._doubted and now - self._asked >= _ASK_AT_MOST_EVERY
+        )
+
+    def doubt(self, *, at_once: bool = False) -> None:
+        self._doubted = True
+        if at_once:
+            self._asked = None
+
+    def told(self, stamp: int | None, asked: int, answered: int) -> None:
+        """The charger said what time it is, at some moment between our question and its answer."""
+        self._asked, self._answers, self._doubted = answered, stamp is not None, False
+        if stamp is not None:
+            least, most = stamp - answered, stamp - asked
+            fitting = (o for o in (self.offset, 0) if least - TOLERANCE <= o <= most + TOLERANCE)
+            self._offset = next(fitting, least)
+
+    def see(self, stamp: int | None, received: int) -> None:
+        """Nothing is stamped after it arrives, so every stamp gives a least offset."""
+        if stamp is None:
+            return
+        least = stamp - received
+        if self._offset is None or least > self._offset + TOLERANCE:
+            self._offset = 0 if abs(least) <= TOLERANCE else least
+        elif least < self._offset - _OLD:
+            self._doubted = True
+            if not self._answers and self._keeps_pace(least, received):
+                self._offset = 0 if abs(least) <= TOLERANCE else least
+            self._last_old = least, received
+        else:
+            self._last_old = None
+
+    def date(self, stamp: int | None, received: int) -> int:
+        """On our clock."""
+        if stamp is None or stamp - self.offset < received - _OLDEST:
+            return received
+        return min(stamp - self.offset, received)
+
+    def _keeps_pace(self, least: int, received: int) -> bool:
+        """A backlog arrives all at once. Live messages on a slow clock are always late by the same."""
+        if self._last_old is None:
+            return False
+        before, then = self._last_old
+        return received - then >= 45 * SECOND and abs(least - before) <= TOLERANCE / 3
