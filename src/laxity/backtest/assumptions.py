@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from laxity.backtest.capped_run import caps_of
 from laxity.backtest.period import ABSENCE_DAYS
 from laxity.backtest.rolling import design_of
 from laxity.backtest.scene import Scene
+from laxity.capacity.expected import ADDER_DAYS, RESERVE_DAYS
 from laxity.planning.market import FORECAST_IN_WORDS
 from laxity.planning.outlooks import Tables
 from laxity.program import Cluster
@@ -30,11 +32,15 @@ def assumptions_of(
             *data["Sessions"],
             "moved by whole weeks onto the price calendar, keeping the season",
         ]
-    return {
-        "Customers": _customers(scene),
-        "Menus": _menus(scene, learner),
-        "Market": _market(scene, tables, foresight=foresight),
-    } | data
+    return (
+        {
+            "Customers": _customers(scene),
+            "Menus": _menus(scene, learner),
+            "Market": _market(scene, tables, foresight=foresight),
+        }
+        | _cap(scene)
+        | data
+    )
 
 
 def assumed_prior_in_words(scene: Scene) -> str:
@@ -95,6 +101,21 @@ def _menus(scene: Scene, learner: str | None) -> list[str]:
         f"{arrivals.mismatch_kwh.sum() / arrivals.energy_kwh.sum():.0%} of their energy. Each is scheduled "
         "at its own size and paid in proportion to its own energy.",
     ]
+
+
+def _cap(scene: Scene) -> dict[str, list[str]]:
+    if caps_of(scene.program) is None:
+        return {}
+    return {
+        "Power cap": [
+            "The cap covers these sessions alone. Those that do not enrol charge at once, and nothing holds "
+            "them back.",
+            f"Contracts keep clear of the most that such arrivals drew in the last {RESERVE_DAYS} days, and "
+            "give way if more come. A deadline outranks the cap.",
+            "A charger can pause at any moment, or slow down to about 6 A.",
+            f"The menus pay less for hours that would have been full on the last {ADDER_DAYS} days.",
+        ]
+    }
 
 
 def _market(scene: Scene, tables: Tables, *, foresight: bool) -> list[str]:

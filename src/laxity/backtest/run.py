@@ -1,9 +1,10 @@
 """The backtest, from the user's tables to the result."""
 
 import datetime as dt
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import pandas as pd
 from laxity.backtest import tables as tabulate
 from laxity.backtest.accounts import Accounts, under_dynamic_pricing, under_menus
 from laxity.backtest.assumptions import assumed_prior_in_words, assumptions_of, true_prior_in_words
+from laxity.backtest.capped_fleet import CappedScene
+from laxity.backtest.capped_run import CappedRun, caps_of, check_sites
 from laxity.backtest.customers import Customers, draw_habits
 from laxity.backtest.period import Period, choose_period
 from laxity.backtest.replay import prospects_of
@@ -19,18 +22,19 @@ from laxity.backtest.result import Backtest
 from laxity.backtest.rivals import fixed_share, flat_rebate
 from laxity.backtest.rolling import LEARNERS, design_of, roll_menus
 from laxity.backtest.scene import Scene, set_scene
+from laxity.backtest.sensitivity import capped_sensitivity_of, sensitivity_of
 from laxity.errors import InputError, recorded_warnings
 from laxity.planning.outlooks import Tables
-from laxity.program import load_program
+from laxity.program import Program, load_program
 from laxity.program.reading import ProgramSource
 from laxity.program.schema import zone_of
 from laxity.readers import cautions, read_sessions
 from laxity.readers.sources import Source
-from laxity.timeline import Floats, as_date
+from laxity.timeline import Floats, Ints, as_date
 
-ASKING = (0.25, 0.5, 1.0, 2.0, 4.0)
 _DRAWS = 20
 _MOST_SESSION_DRAWS = 2_000_000  # a large fleet varies little between draws, so it needs fewer
+_CAPPED_DRAWS = 3  # under a cap, each draw is a whole simulation for every multiple asked
 
 
 def run_backtest(
@@ -44,6 +48,7 @@ def run_backtest(
     foresight: str = "day-ahead",
     forecast: Source | None = None,
     learner: str | None = None,
+    cap_kw: float | None = None,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> Backtest:
@@ -53,10 +58,12 @@ def run_backtest(
     foresight: "day-ahead", or "perfect" for an upper bound.
     forecast:  prices to plan on until the real ones are published, in place of the built-in forecast.
     learner:   "estimator", "search" or "plain-search", to learn from the choices as they come.
-    progress:  called with the epochs done and their total.
+    cap_kw:    the most that all loads may draw together, in place of the program's own.
+    progress:  called with the work done and its total.
     """
-    program = load_program(program)
-    _check_options(foresight, learner, seed)
+    program, progress = _with_cap(load_program(program), cap_kw), progress or (lambda done, total: None)
+    caps = caps_of(program)
+    _check_options(foresight, learner, seed, capped=caps is not None)
     first, last = (
         None if day is None else as_date(day, flag) for day, flag in ((start, "--from"), (end, "--to"))
     )
@@ -64,36 +71,57 @@ def run_backtest(
     with recorded_warnings() as warned:
         period = choose_period(log, inputs.prices, zone_of(program), first, last, align=align)
         scene = set_scene(program, inputs, period, foresight=foresight == "perfect")
+        check_sites(scene)
 
     habits = draw_habits(scene, seed)
     customers = Customers.draw(scene, habits, seed)
-    posted = roll_menus(scene, customers, learner, seed, progress or (lambda done, total: None))
+    stages = 1 if caps is None else 3
+    posted = roll_menus(scene, customers, learner, seed, _stage(progress, 0, stages))
     prospects = prospects_of(scene, habits.leaves_at)
     share_menus, share = fixed_share(scene, prospects, posted.values)
+    rivals = {"flat_rebate": flat_rebate(scene, prospects), "fixed_share": share_menus}
     settle = partial(under_menus, scene, habits, customers)
-    schemes = {
-        "no_program": settle(np.zeros_like(share_menus)),
-        "flat_rebate": settle(flat_rebate(scene, prospects)),
-        "fixed_share": settle(share_menus),
-        "menu": settle(posted.incentives, posted.modes),
-        "dynamic_pricing": under_dynamic_pricing(scene),
-    }
-    totals = {name: accounts.totals(scene.timeline.epoch_hours) for name, accounts in schemes.items()}
+    schemes = {"no_program": settle(np.zeros_like(share_menus))}
+    ours = settle(posted.incentives, posted.modes)
 
-    draw_count = int(np.clip(_MOST_SESSION_DRAWS // len(scene.arrivals), 3, _DRAWS))
+    draw_count = (
+        _CAPPED_DRAWS if caps else int(np.clip(_MOST_SESSION_DRAWS // len(scene.arrivals), 3, _DRAWS))
+    )
 
     def draws() -> Iterator[Customers]:
         return (Customers.draw(scene, habits, seed, repeat) for repeat in range(draw_count))
 
     offers = scene.offers(posted.incentives)
-    identified = scene.sessions["vehicle_id"].notna().to_numpy()
-    outcomes = np.empty((3, len(ASKING), draw_count))
-    for repeat, drawn in enumerate(draws()):
-        for column, asking in enumerate(ASKING):
-            modes = drawn.choose(offers, asking=asking)
-            profit = prospects.profit(offers, modes)
-            outcomes[:, column, repeat] = profit.sum(), profit[identified].sum(), np.mean(modes > 0)
-    sensitivity, headline = _sensitivity(scene, period, *outcomes)
+
+    def looked_up(drawn: Customers, asking: float) -> tuple[Floats, Ints]:
+        modes = drawn.choose(offers, asking=asking)
+        return prospects.profit(offers, modes), modes
+
+    sensitivity, headline = sensitivity_of(scene, period, draws(), looked_up)
+    capped, about_cap = None, {}
+    if caps is None:
+        schemes |= {name: settle(menus) for name, menus in rivals.items()}
+        schemes |= {"menu": ours, "dynamic_pricing": under_dynamic_pricing(scene)}
+    else:
+        capped = CappedRun.of(
+            CappedScene.of(scene, caps, habits.leaves_at), customers, posted, _stage(progress, 1, stages)
+        )
+        schemes |= capped.schemes(customers, rivals)
+        posted, uncapped_profit, uncapped_headline = (
+            capped.posted,
+            float(ours.profit.sum()),
+            headline["profit"],
+        )
+        sensitivity, headline, excess = capped_sensitivity_of(
+            capped, period, list(draws()), _stage(progress, 2, stages)
+        )
+        about_cap["cap"] = capped.summary(excess) | {
+            "profit_without_cap": uncapped_profit,
+            "cost": uncapped_profit - float(capped.ours.profit.sum()),
+            "headline_without_cap": uncapped_headline,
+            "headline_cost": uncapped_headline - headline["profit"],
+        }
+    totals = {name: accounts.totals(scene.timeline.epoch_hours) for name, accounts in schemes.items()}
 
     summary = _summary(scene, period, schemes["menu"]) | {
         "sessions_in_log": len(log),
@@ -106,6 +134,7 @@ def run_backtest(
         "sensitivity": sensitivity.to_dict("records"),
         "comparison": totals,
         "best_fixed_share": share,
+        **about_cap,
         "warnings": [*cautions(inputs.prices), *cautions(log), *warned],
     }
     return Backtest(
@@ -114,10 +143,10 @@ def run_backtest(
         pd.DataFrame(totals).T.rename_axis("scheme"),
         sensitivity,
         tabulate.trace_table(scene, customers, schemes["menu"], schemes["dynamic_pricing"]),
-        tabulate.load_table(scene, schemes["no_program"], schemes["menu"]),
+        tabulate.load_table(scene, schemes["no_program"], schemes["menu"], capped),
         tabulate.learning_table(scene, posted, prospects, draws()),
         partial(tabulate.menus_table, scene, posted),
-        partial(tabulate.choices_table, scene, posted),
+        partial(tabulate.choices_table, scene, posted, capped),
         assumptions_of(scene, inputs, log, learner, foresight=foresight == "perfect", align=align),
     )
 
@@ -127,36 +156,29 @@ def check_seed(seed: int) -> None:
         raise InputError(f"--seed is {seed!r}. Give a whole number, 0 or more.")
 
 
-def _check_options(foresight: str, learner: str | None, seed: int) -> None:
+def _with_cap(program: Program, cap_kw: float | None) -> Program:
+    if cap_kw is None:
+        return program
+    if isinstance(cap_kw, bool) or not isinstance(cap_kw, Real) or not 0 < cap_kw < math.inf:
+        raise InputError(f"--cap-kw is {cap_kw!r}. Give the most kW that all loads may draw, such as 80.")
+    return program.model_copy(update={"cap_kw": float(cap_kw)})
+
+
+def _stage(progress: Callable[[int, int], None], stage: int, stages: int) -> Callable[[int, int], None]:
+    return lambda done, total: progress(stage * total + done, stages * total)
+
+
+def _check_options(foresight: str, learner: str | None, seed: int, *, capped: bool) -> None:
     if foresight not in ("day-ahead", "perfect"):
         raise InputError(f"--foresight is {foresight!r}. Choose day-ahead or perfect.")
     if learner is not None and learner not in LEARNERS:
         raise InputError(f"--learner is {learner!r}. Choose one of {', '.join(LEARNERS)}.")
+    if learner is not None and capped:
+        raise InputError(
+            "A backtest cannot learn and keep a power cap at once. Leave out --learner, or the cap: "
+            "--cap-kw, and the program's cap_kw and [[site]] tables."
+        )
     check_seed(seed)
-
-
-def _sensitivity(
-    scene: Scene, period: Period, profit: Floats, identified_profit: Floats, participation: Floats
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Arrays are [multiple asked, draw]. Profit is per vehicle and year if most sessions name a vehicle."""
-    by_vehicle = scene.sessions["vehicle_id"].notna().mean() >= 0.5
-    rate = identified_profit / period.vehicle_years if by_vehicle else profit / len(scene.arrivals)
-    table = pd.DataFrame(
-        {
-            "asking": ASKING,
-            "participation": participation.mean(axis=1),
-            "aggregator_profit": profit.mean(axis=1),
-            "headline_profit": rate.mean(axis=1),
-        }
-    )
-    assumed = rate[ASKING.index(1.0)]
-    return table, {
-        "per": "vehicle and year" if by_vehicle else "session",
-        "profit": float(assumed.mean()),
-        "lowest": float(assumed.min()),
-        "highest": float(assumed.max()),
-        "draws": len(assumed),
-    }
 
 
 def _summary(scene: Scene, period: Period, ours: Accounts) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from laxity.backtest.accounts import Accounts
+from laxity.backtest.capped_run import CappedRun
 from laxity.backtest.customers import Customers
 from laxity.backtest.replay import Prospects
 from laxity.backtest.rolling import Posted
@@ -20,6 +21,7 @@ def trace_table(scene: Scene, customers: Customers, ours: Accounts, ideal: Accou
             "plug_in": scene.sessions["plug_in"].dt.tz_convert(zone),
             "plug_out": scene.sessions["plug_out"].dt.tz_convert(zone),
             "vehicle_id": scene.sessions["vehicle_id"],
+            **({"site": scene.sessions["site"]} if "site" in scene.sessions else {}),
             "cluster": _cluster_names(scene),
             "energy_kwh": scene.arrivals.energy_kwh,
             "deadline_minutes": scene.deadlines * minutes,
@@ -39,7 +41,7 @@ def trace_table(scene: Scene, customers: Customers, ours: Accounts, ideal: Accou
     )
 
 
-def load_table(scene: Scene, before: Accounts, after: Accounts) -> pd.DataFrame:
+def load_table(scene: Scene, before: Accounts, after: Accounts, capped: CappedRun | None) -> pd.DataFrame:
     epochs = range(scene.rows.start, scene.stretches[-1].epochs.stop)
     window, hours = slice(epochs.start, epochs.stop), scene.timeline.epoch_hours
     return pd.DataFrame(
@@ -48,6 +50,7 @@ def load_table(scene: Scene, before: Accounts, after: Accounts) -> pd.DataFrame:
             "price_per_mwh": scene.prices.actual[window],
             "before_kw": before.metered.load_kwh[window] / hours,
             "after_kw": after.metered.load_kwh[window] / hours,
+            **({} if capped is None else capped.peaks_by_epoch(epochs)),
         }
     )
 
@@ -60,7 +63,7 @@ def menus_table(scene: Scene, posted: Posted) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def choices_table(scene: Scene, posted: Posted) -> pd.DataFrame:
+def choices_table(scene: Scene, posted: Posted, capped: CappedRun | None) -> pd.DataFrame:
     minutes = scene.timeline.epoch_minutes
     answers = {
         "time": scene.sessions["plug_in"].dt.tz_convert(scene.timeline.zone),
@@ -69,6 +72,8 @@ def choices_table(scene: Scene, posted: Posted) -> pd.DataFrame:
         "chosen_minutes": posted.modes * minutes,
     }
     offers = scene.offers(posted.incentives)
+    if capped is not None:  # a mode without room was not offered
+        offers[np.arange(scene.modes + 1) < capped.ours.least_modes[:, None]] = 0.0
     return pd.DataFrame(
         answers | {f"pay_{mode * minutes}": offers[:, mode] for mode in range(1, scene.modes + 1)}
     )

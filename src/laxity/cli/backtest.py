@@ -32,6 +32,9 @@ def command(
         str | None,
         typer.Option(metavar="NAME", help="Learn from the choices: estimator, search or plain-search."),
     ] = None,
+    cap_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="The most that all loads may draw together.")
+    ] = None,
     seed: SeedOption = 0,
     report: ReportOption = None,
     trace: Annotated[
@@ -74,6 +77,7 @@ def command(
             foresight=foresight,
             forecast=expected,
             learner=learner,
+            cap_kw=cap_kw,
             seed=seed,
             progress=progress,
         )

@@ -55,8 +55,8 @@ ColumnsOption = Annotated[
     typer.Option(
         "--column",
         metavar="NAME=HEADER",
-        help="The log's header for plug_in, plug_out, energy_kwh, power_kw, vehicle_id, charge_time or "
-        "duration. Repeat it for each.",
+        help="The log's header for plug_in, plug_out, energy_kwh, power_kw, vehicle_id, charge_time, "
+        "duration or site. Repeat it for each.",
     ),
 ]
 EnergyUnitOption = Annotated[

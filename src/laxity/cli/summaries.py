@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from laxity.report.wording import SCHEMES, STUDY_SCHEMES, money
+from laxity.report.wording import SCHEMES, STUDY_SCHEMES, cap_verdict, money
 
 
 def backtest_answer(summary: dict[str, Any]) -> str:
@@ -27,6 +27,14 @@ def backtest_answer(summary: dict[str, Any]) -> str:
             f"  {summary['left_early_short']:,} left early, short of {summary['left_early_short_kwh']:,.0f} "
             "kWh"
         )
+    if "cap" in summary:
+        cap, peak = summary["cap"], summary["cap"]["peak_kw"]
+        lines += [
+            f"  Peak: {peak['with_cap']:,.1f} kW with the cap, {peak['without_cap']:,.1f} without it, "
+            f"{peak['no_program']:,.1f} with no program",
+            f"  The cap costs {money(cap['headline_cost'], profit)} {currency} per {headline['per']}",
+            textwrap.fill(cap_verdict(cap), 100, initial_indent="  ", subsequent_indent="  "),
+        ]
     if summary["foresight"] == "perfect":
         lines.append("  UPPER BOUND: every price was known in advance")
     return "\n".join(lines) + "\n"

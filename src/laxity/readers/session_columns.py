@@ -13,7 +13,7 @@ from laxity.readers.units import energy_unit_in, power_unit_in
 from laxity.readers.words import has, listed, quote, squash
 from laxity.readers.zones import zone_in
 
-NAMES = ("plug_in", "plug_out", "energy_kwh", "power_kw", "vehicle_id", "charge_time", "duration")
+NAMES = ("plug_in", "plug_out", "energy_kwh", "power_kw", "vehicle_id", "charge_time", "duration", "site")
 _ALIASES = {"energy": "energy_kwh", "power": "power_kw", "vehicle": "vehicle_id"}
 
 _PLUG = r"plug|connect|connex|branch|steck|arriv|depart|ankunft|abfahrt|aankomst|vertrek|koppel"
@@ -59,6 +59,7 @@ class SessionColumns:
     vehicle: str | None
     charge_time: str | None
     duration: str | None  # of the stay
+    site: str | None  # only if it was named
 
     def __str__(self) -> str:
         parts = {
@@ -68,6 +69,7 @@ class SessionColumns:
             "power": self.power,
             "charge time": self.charge_time or self.current_off,
             "vehicle": self.vehicle,
+            "site": self.site,
         }
         shown = {name: quote(part) if isinstance(part, str) else part for name, part in parts.items() if part}
         return ", ".join(f"{name} {part}" for name, part in shown.items())
@@ -116,8 +118,9 @@ def find_columns(table: Table, named: dict[str, str], publisher: SessionPublishe
     off = next((field for field in flows if field.role != "start"), None)
     vehicle = column("vehicle_id", lambda h: _vehicle_rank(h, publisher))
     power = column("power_kw", lambda h: _power_rank(table, h))
+    site = _header(table, "site", named["site"]) if "site" in named else None
     return SessionColumns(
-        plug_in, plug_out, on if off else None, off, energy, power, vehicle, charge_time, duration
+        plug_in, plug_out, on if off else None, off, energy, power, vehicle, charge_time, duration, site
     )
 
 

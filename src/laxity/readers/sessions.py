@@ -56,7 +56,7 @@ def read_sessions(
 ) -> pd.DataFrame:
     """The usable sessions, sorted: `plug_in` and `plug_out` in UTC, `energy_kwh`, `power_kw`, `vehicle_id`.
 
-    The last two are missing where the log does not tell them.
+    The last two are missing where the log does not tell them. A column `site` is kept if there is one.
 
     source: a path, a folder, a list of paths, or a DataFrame.
     tz: the zone of local times, if the file states none.
@@ -66,9 +66,10 @@ def read_sessions(
     """
     earlier = earlier_account(source, "Sessions", COLUMNS[:3])
     if earlier and isinstance(source, pd.DataFrame):
+        kept = [name for name in (*COLUMNS, "site") if name in source]
         if is_untouched(source):
-            return source[COLUMNS].reset_index(drop=True)
-        source, columns, unit = source[[name for name in COLUMNS if name in source]], None, None
+            return source[kept].reset_index(drop=True)
+        source, columns, unit = source[kept], None, None
     given_clock(tz)
     options = _Options(
         tz,
@@ -105,7 +106,8 @@ def _by_plug_in(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.take(order).reset_index(drop=True)
     vehicles = pd.Categorical(frame["vehicle_id"])
     names = vehicles.categories.astype("str").array
-    return frame.assign(vehicle_id=pd.Series(names.take(vehicles.codes, allow_fill=True)))
+    frame = frame.assign(vehicle_id=pd.Series(names.take(vehicles.codes, allow_fill=True)))
+    return frame.astype({"site": "str"}) if "site" in frame else frame
 
 
 def _microseconds(times: "pd.Series[pd.Timestamp]") -> Ints:
@@ -151,9 +153,11 @@ def _read_log(table: Table, options: _Options, account: Account) -> pd.DataFrame
             "plug_out": utc_column(plug_out),
             "energy_kwh": energy.values,
             "power_kw": _power(table, found, publisher, energy.values, stay, times.charging_hours, account),
-            "vehicle_id": _vehicles(table, found.vehicle),
+            "vehicle_id": _names(table, found.vehicle, _NO_VEHICLE),
         }
     )
+    if found.site or "site" in table.headers:
+        frame["site"] = _names(table, found.site or "site", set())
     if options.from_files:
         usable &= ~_duplicates(table, found, frame, usable, account)
     if publisher.name:
@@ -195,12 +199,12 @@ def _power(
     return np.where((power > 0) & (power <= amounts.MAX_POWER_KW), power, np.nan)
 
 
-def _vehicles(table: Table, header: str | None) -> "pd.Categorical[str]":
+def _names(table: Table, header: str | None, nameless: set[str]) -> "pd.Categorical[str]":
     if header is None:
         return pd.Categorical.from_codes(np.full(len(table), -1), pd.Index([], dtype="str"))
     codes, names = pd.factorize(table.text(header))
     names = names if table.is_text(header) else names.str.removesuffix(".0")
-    unknown = names.str.lower().isin(MISSING | _NO_VEHICLE)
+    unknown = names.str.lower().isin(MISSING | nameless)
     return pd.Categorical.from_codes(np.where(unknown[codes], -1, codes), names)
 
 

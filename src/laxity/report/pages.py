@@ -8,8 +8,11 @@ import jinja2
 from laxity.backtest.result import Backtest
 from laxity.errors import InputError
 from laxity.report import backtest_charts, study_charts
-from laxity.report.wording import SCHEMES, STUDY_SCHEMES, money
+from laxity.report.cap_chart import cap_chart
+from laxity.report.wording import SCHEMES, STUDY_SCHEMES, cap_verdict, money, trace
 from laxity.study.run import Study
+
+_MOST_SITES_SHOWN = 10
 
 
 def render_report(result: Backtest | Study, *, notice: str | None = None) -> str:
@@ -33,7 +36,19 @@ def _backtest_context(result: Backtest) -> dict[str, Any]:
     if result.learning is not None:
         charts["learning"], learning_days = backtest_charts.learning_chart(result.learning)
     sessions = result.trace["cluster"].value_counts()
-    return {
+    about_cap: dict[str, Any] = {}
+    if "cap" in summary:
+        charts["cap"], cap_day = cap_chart(result)
+        sites = sorted(
+            summary["cap"]["sites"],
+            key=lambda site: (-site["excess_kwh"], -site["peak_kw"]["without_cap"] / site["cap_kw"]),
+        )
+        about_cap = {
+            "cap_day": cap_day,
+            "cap_sites": sites[:_MOST_SITES_SHOWN],
+            "cap_verdict": cap_verdict(summary["cap"]),
+        }
+    return about_cap | {
         "summary": summary,
         "currency": summary["currency"],
         "days": (dt.date.fromisoformat(summary["to"]) - dt.date.fromisoformat(summary["from"])).days + 1,
@@ -59,4 +74,5 @@ def _render(template: str, **context: Any) -> str:
         lstrip_blocks=True,
     )
     pages.filters |= {"money": money, "count": "{:,.0f}".format, "percent": "{:.0%}".format}
+    pages.filters |= {"tenths": "{:,.1f}".format, "trace": trace}
     return pages.get_template(template).render(plotly=get_plotlyjs(), **context)

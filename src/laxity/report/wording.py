@@ -1,6 +1,7 @@
 """How schemes and amounts are written, on a page and in a terminal."""
 
 import math
+from typing import Any
 
 SCHEMES = {
     "no_program": "No program",
@@ -19,6 +20,26 @@ STUDY_SCHEMES = {
     "estimator_7_days": "Estimator, 7 days",
     "dynamic_pricing": "Dynamic pricing",
 }
+
+
+def cap_verdict(cap: dict[str, Any]) -> str:
+    """Whether the caps were kept. Energy that is above both a site's cap and the fleet's counts twice."""
+    rows, by_draw = [cap, *cap["sites"]], cap["excess_kwh_by_draw"]
+    if not any(by_draw):
+        return f"No cap was exceeded at any moment, in any of the {len(by_draw)} draws."
+    excess, unenrolled = (sum(row[name] for row in rows) for name in ("excess_kwh", "unenrolled_excess_kwh"))
+    draws = f"A cap was exceeded in {sum(kwh > 0 for kwh in by_draw)} of {len(by_draw)} draws"
+    if not excess:
+        return f"{draws}, by up to {trace(max(by_draw))} kWh, though not in this one."
+    return (
+        f"{draws}. In this one {trace(excess)} kWh went above it; the sessions that did not enrol drew "
+        f"{trace(unenrolled)} kWh above it on their own."
+    )
+
+
+def trace(amount: float) -> str:
+    """One decimal, but never 0 for something."""
+    return f"{amount:,.1f}" if amount >= 0.05 else "under 0.1" if amount else "0"
 
 
 def money(amount: float, like: float | None = None) -> str:
