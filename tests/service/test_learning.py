@@ -88,6 +88,7 @@ def test_a_stored_quote_names_nobody(start_service):
         "cluster",
         "size",
         "deadline",
+        "least_mode",
         "only_mode",
         "mode",
         "learned",

@@ -105,7 +105,7 @@ def command(
             tell(f"warning: This is a rehearsal: its clock runs {service.clock.speed:g} times as fast.")
         if role == "all":
             stack.enter_context(runner.dispatcher_beside(service, level))
-        runner.serve_until_stopped(server, listener)
+        runner.serve_until_stopped(service, server, listener)
 
 
 def _check_flags(

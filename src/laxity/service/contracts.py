@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from laxity.service import scheduling
+from laxity.service import capping, scheduling
 from laxity.service.core import Service
 from laxity.service.forms import EnrolmentForm
 from laxity.service.needs import need_of
@@ -27,7 +27,8 @@ def open_offer(
     obstacle = _obstacle(service, session)
     if obstacle is not None:
         return Offer(session.need, now, wanted_by, None, [], obstacle)
-    return offer_for(service, connection, _rest_of(service, session, session.remaining_kwh), now, wanted_by)
+    offer = offer_for(service, connection, _rest_of(service, session, session.remaining_kwh), now, wanted_by)
+    return capping.admissible(service, connection, session, offer, now)
 
 
 def enrol(
@@ -46,10 +47,11 @@ def enrol(
         option = latest_option(service, offer)
     else:
         offer = _quoted_offer(service, connection, session, form.quote_id, now)
-        minutes = service.program.epoch_minutes
-        option = next((o for o in offer.options if o.mode * minutes == form.laxity_minutes), None)
+        chosen = [o for o in offer.options if o.mode * service.program.epoch_minutes == form.laxity_minutes]
+        offer = capping.admissible(service, connection, session, offer._replace(options=chosen), now)
+        option = next(iter(offer.options), None)
     if option is None:
-        raise Refusal(409, "no_such_option", offer.reason or "The quote has no such option.")
+        raise Refusal(409, "no_such_option", offer.reason or "There is no option for that time.")
     if option.pay_micro < round(form.least_pay * MICRO):
         raise Refusal(409, "pay_too_low", f"The offer is {option.pay_micro / MICRO:.4f}, below least_pay.")
     if offer.need.kind in SHIFTABLE and now + offer.need.duration > option.finish_by:
@@ -73,7 +75,7 @@ def sign(
     )
     session.ready_by, session.base_kwh, session.held_until = option.ready_by, session.metered_kwh, None
     session.wanted_by, session.complete = offer.wanted_by or session.wanted_by, False
-    scheduling.replan(service, market, session, now)
+    capping.replan(service, connection, session, now)
 
 
 def release(session: Session, reason: str, now: int) -> None:

@@ -12,6 +12,7 @@ from laxity.program import Program
 from laxity.program.schema import clusters_of, modes_of, zone_of
 from laxity.service.clock import MINUTE, Clock, from_ms
 from laxity.service.market import Epochs, Market, load_market, market_version
+from laxity.service.records import Session
 from laxity.service.store.database import Database
 from laxity.service.store.tables import menus
 
@@ -39,6 +40,10 @@ class Service:
         self.margin_minutes = (
             DEFAULT_MARGIN_MINUTES if program.margin_minutes is None else program.margin_minutes
         )
+        self.sites: dict[str | None, int] = {site.name: index for index, site in enumerate(program.site)}
+        # Under a cap, every change to a session depends on the room that all the others leave.
+        self.write_lock = "cap" if program.cap_kw or program.site else None
+        self.open_under_cap: dict[str | None, dict[int, Session]] = {}
         self._market: Market | None = None
         self._menus: dict[int, dict[str, PostedMenu]] = {}
 

@@ -16,15 +16,18 @@ from laxity.menus.evaluation import expected_totals
 from laxity.planning.market import stretches
 from laxity.planning.receding import design_problem, design_rows, price_window
 from laxity.program import Cluster
-from laxity.service.clock import MINUTE, SECOND
+from laxity.service.capping import Frame
+from laxity.service.clock import DAY, HOUR, MINUTE, SECOND
 from laxity.service.core import PostedMenu, Service
 from laxity.service.evidence import stored_deadlines
+from laxity.service.joint import cap_prices
 from laxity.service.learning import priors_to_design_for
 from laxity.service.market import Market
 from laxity.service.store.tables import menus
 from laxity.timeline import Floats
 
 _LEAST_LEAD = 2 * MINUTE
+_CAP_PRICES_LAST = 3 * HOUR  # they take a linear program for each of the last days
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +45,7 @@ class Designer:
         self._drafts: dict[str, _Draft] = {}
         self._failed: set[tuple[str, int, int]] = set()
         self._seconds = 0.0
+        self._cap_prices: tuple[Market, int, Floats] | None = None
 
     def post_due(self, now: int) -> int:
         """Posts this epoch's menus if they are missing, and the next epoch's just before it starts."""
@@ -113,9 +117,22 @@ class Designer:
             if last is None
             else _cap_from(last, (start - last.start) // market.epoch, self.service.modes)
         )
-        designed = _design(self.service, market, replace(cluster, prior=prior), start, previous, counts)
+        crowded = self._with_cap_prices(market) if self.service.write_lock else None
+        designed = _design(
+            self.service, market, crowded, replace(cluster, prior=prior), start, previous, counts
+        )
         self._drafts[cluster.name] = _Draft(market.version, designed)
         return designed[start]
+
+    def _with_cap_prices(self, market: Market) -> Market:
+        service, known = self.service, self._cap_prices
+        now = service.clock.now()
+        if known is None or known[0] is not market or now - known[1] >= _CAP_PRICES_LAST:
+            first, prices = market.index(now), market.price_per_kwh.copy()
+            adder = cap_prices(Frame(service, market, now), 2 * service.modes + 3 * DAY // 2 // market.epoch)
+            prices[first : first + len(adder)] += adder
+            known = self._cap_prices = (market, now, prices)
+        return replace(market, price_per_kwh=known[2])
 
 
 def obstacle_to(service: Service, market: Market, cluster: Cluster, start: int) -> str | None:
@@ -132,6 +149,7 @@ def obstacle_to(service: Service, market: Market, cluster: Cluster, start: int) 
 def _design(
     service: Service,
     market: Market,
+    crowded: Market | None,
     cluster: Cluster,
     start: int,
     previous: Floats | None,
@@ -147,8 +165,13 @@ def _design(
     rows, load = design_rows(range(first, stop), service.modes), cluster.load
     shiftable = isinstance(load, ShiftableLoad)
     weights = counts.weights(timeline.weekends(rows), timeline.clock_slots(rows)) if shiftable else None
-    outlook = market.outlook(price_window(cluster, rows, timeline.epoch_hours))
-    problem = design_problem(cluster, outlook, rows, weights, diminishing=program.diminishing_payoffs)
+    window = price_window(cluster, rows, timeline.epoch_hours)
+    problem = design_problem(
+        cluster, market.outlook(window), rows, weights, diminishing=program.diminishing_payoffs
+    )
+    if crowded is not None and shiftable:  # a cap never raises a value, since relieving it earns no money
+        within_cap = load.values(crowded.outlook(window), len(rows), service.modes)
+        problem = replace(problem, values=np.minimum(problem.values, within_cap))
     design = program.design or "deadline-aware" if shiftable else "single-crossing"
     incentives = menu_to_post(replace(problem, previous=previous), design, program.effort)
 

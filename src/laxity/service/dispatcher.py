@@ -11,11 +11,12 @@ from collections.abc import Callable
 
 import sqlalchemy as sa
 
-from laxity.service import feed, lifecycle, overview, scheduling
+from laxity.service import capping, feed, lifecycle, overview
 from laxity.service.appraisal import appraise
 from laxity.service.clock import DAY
 from laxity.service.core import Every, Service
 from laxity.service.designer import Designer
+from laxity.service.joint import JointPlanner
 from laxity.service.learning import learn_if_due
 from laxity.service.records import Session, find_sessions, save_sessions
 from laxity.service.refusals import Unavailable
@@ -31,14 +32,14 @@ _log = logging.getLogger(__name__)
 
 class Dispatcher:
     def __init__(self, service: Service) -> None:
-        self.service, self._designer = service, Designer(service)
+        self.service, self._designer, self._joint = service, Designer(service), JointPlanner(service)
         self._heartbeat, self._figures, self._appraisals = Every(5), Every(2), Every(2)
         self._appraised_to = 0
         self._alerts: set[str] = set()
 
     def catch_up(self) -> None:
         """Does everything that is due now, to the end."""
-        self._heartbeat, self._figures, self._appraisals = Every(0), Every(0), Every(0)
+        self._heartbeat = self._figures = self._appraisals = self._joint.looks = Every(0)
         feed.poll_if_due(self.service, self.service.clock.now())
         while sum(step(self.service.clock.now()) for step in self._steps()):
             pass
@@ -57,6 +58,7 @@ class Dispatcher:
             self._learn,
             self._post,
             self._replan,
+            self._replan_jointly,
             self._close_abandoned,
             self._appraise,
             self._report,
@@ -97,9 +99,13 @@ class Dispatcher:
             market = self.service.market(connection, now)
 
         def replan(connection: sa.Connection, session: Session) -> None:
-            scheduling.replan(self.service, market, session, max(now, self.service.clock.now()))
+            capping.replan(self.service, connection, session, self.service.clock.now())
 
         return self._in_batches(sessions.c.market_version < market.version, replan)
+
+    def _replan_jointly(self, now: int) -> bool:
+        self._joint.replan_if_due(now)
+        return False
 
     def _close_abandoned(self, now: int) -> bool:
         def close(connection: sa.Connection, session: Session) -> None:
@@ -119,7 +125,7 @@ class Dispatcher:
                 return False
         turn_ends = time.monotonic() + _SECONDS_A_TURN
         while (began := time.monotonic()) < turn_ends:
-            with self.service.database.write() as connection:
+            with self.service.database.write(self.service.write_lock) as connection:
                 batch = find_sessions(connection, query.with_for_update(key_share=True, skip_locked=True))
                 for session in batch:
                     change(connection, session)

@@ -40,8 +40,13 @@ def record_evidence(
         _count_stay(service, connection, session, slack if need.pinned else _slack(service, session, ended))
     if session.shown is not None:
         shown, mode = session.shown, 0 if session.terms is None else session.terms.mode
-        row = {"menu_start": shown.menu_start, "cluster": shown.cluster, "size": shown.size}
-        answer = {"deadline": max(min(slack, shown.largest_mode), mode), "only_mode": shown.only_mode}
+        row = {
+            "menu_start": shown.menu_start,
+            "cluster": shown.cluster,
+            "size": shown.size,
+            "least_mode": shown.least_mode,
+        }
+        answer = {"deadline": max(min(slack, service.modes), mode), "only_mode": shown.only_mode}
         connection.execute(sa.insert(quotes), row | answer | {"mode": mode, "learned": False})
 
 

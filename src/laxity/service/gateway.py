@@ -47,7 +47,7 @@ class Gateway:
 
         `notes` are kept with the session for the adapter, such as the meter's value at the start.
         """
-        with self._database.write() as connection:
+        with self._database.write(self.service.write_lock) as connection:
             now = self.clock.now()
             session, is_new = lifecycle.arrive(self.service, connection, device_id, form, notes or {}, now)
             return session_view(self.service, session, now, connection), is_new
@@ -133,7 +133,7 @@ class Gateway:
     def _changing(
         self, session_id: int, by: Principal | None
     ) -> Iterator[tuple[sa.Connection, Session, int]]:
-        with self._database.write() as connection:
+        with self._database.write(self.service.write_lock) as connection:
             session = _visible(load_session(connection, session_id, lock=True), by)
             yield connection, session, self.clock.now()
             save_sessions(connection, session)

@@ -94,9 +94,12 @@ def _updated(
     sizes = np.array([row.size for row in own])[:, None]
     offers, worth = (np.array([row[i] for row in own]).reshape(-1, len(risk)) * sizes for i in (-2, -1))
     for offered, row in zip(offers, own, strict=True):
+        offered[1 : row.least_mode] = -np.inf
         if row.only_mode is not None:
             offered[1 : row.only_mode] = offered[row.only_mode + 1 :] = -np.inf
-    deadlines = np.array([max(row.deadline, row.only_mode or 0) for row in own], dtype=np.int64)
+    deadlines = np.array([max(row.deadline, row.only_mode or 0) for row in own], dtype=np.int64).clip(
+        0, len(risk) - 1
+    )
     modes = np.array([row.mode for row in own], dtype=np.int64)
     estimator = estimator.after(
         Choices.with_known_deadlines(offers, risk, deadlines, modes, worth), days, rng

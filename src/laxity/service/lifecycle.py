@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from laxity.service import contracts, scheduling
+from laxity.service import capping, contracts, scheduling
 from laxity.service.clock import DAY, MINUTE, to_ms
 from laxity.service.core import Service
 from laxity.service.evidence import record_evidence
@@ -89,7 +89,7 @@ def read_meter(
     elif final:
         close(service, connection, session, session.metered_at, now, abandoned=False)
     elif is_news and session.terms is not None:
-        scheduling.replan(service, service.market(connection, now), session, now)
+        capping.replan(service, connection, session, now)
 
 
 def close(
@@ -134,7 +134,8 @@ def _need(
         if seen is not None and (power is None or seen < _SLOWER_BELOW * power):
             power = round(seen, 2)
     energy = form.energy_kwh or preference.energy_kwh or device.energy_kwh
-    return need_of(service, device.cluster, energy, power)._replace(measured=form.energy_kwh is not None)
+    need = need_of(service, device.cluster, energy, power)
+    return need._replace(measured=form.energy_kwh is not None, can_throttle=device.protocol == "ocpp")
 
 
 def _reported_time(at: int | None, now: int) -> int:

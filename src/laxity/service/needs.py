@@ -22,7 +22,11 @@ def need_of(service: Service, cluster: str | None, energy_kwh: float | None, pow
     load = found.load
     if isinstance(load, ShiftableLoad):
         need = Need(
-            found.name, found.kind, energy_kwh or load.energy_kwh, power_kw or load.peak_kw, load.shape
+            found.name,
+            found.kind,
+            energy_kwh or load.energy_kwh,
+            power_kw or round(load.peak_kw, 9),
+            load.shape,
         )
     elif isinstance(load, Sheddable):
         need = Need(found.name, found.kind, load.power_kw * load.duration_hours, load.power_kw)

@@ -35,12 +35,14 @@ class Offer(NamedTuple):
     menu: PostedMenu | None
     options: list[Option]
     reason: str | None = None  # why there are none
+    least_mode: int | None = 0  # that a power cap leaves open
 
     def shown(self, only_mode: int | None = None) -> Shown | None:
-        if self.menu is None:
+        if self.menu is None or self.least_mode is None:
             return None
-        largest = len(self.menu.incentives) - 1
-        return Shown(self.menu.start, self.menu.cluster, _size(self.need, self.menu), largest, only_mode)
+        return Shown(
+            self.menu.start, self.menu.cluster, _size(self.need, self.menu), self.least_mode, only_mode
+        )
 
 
 def offer_for(

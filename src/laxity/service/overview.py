@@ -11,6 +11,7 @@ from laxity.service.clock import DAY, HOUR, SECOND, to_ms
 from laxity.service.core import Service
 from laxity.service.designer import obstacle_to
 from laxity.service.feed import FEED
+from laxity.service.joint import EXCESS, NOTABLE_KWH
 from laxity.service.learning import prior_views
 from laxity.service.market import Market
 from laxity.service.metering import by_epoch
@@ -56,6 +57,12 @@ def alerts(service: Service, connection: sa.Connection, now: int) -> list[views.
             or "its design is still running, or failed (see the log)"
         )
         found["menu_missing"] = f"{unposted[0].name!r} has no menu: {why}."
+    excess = get_state(connection, EXCESS) or 0.0
+    if excess > NOTABLE_KWH and service.write_lock:
+        found["cap_exceeded"] = (
+            f"About {excess:,.2f} kWh will be drawn above a power cap, by loads that did not enrol or to "
+            "meet deadlines."
+        )
     at_risk = (get_state(connection, FIGURES) or {}).get("contracts_at_risk")
     if at_risk:
         found["contracts_at_risk"] = f"Contracts that may not be ready in time: {at_risk:,}."

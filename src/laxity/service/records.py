@@ -31,6 +31,9 @@ class Plan(NamedTuple):
         clipped = (Run(max(run.start, start), min(run.end, end), run.power_kw) for run in self.runs)
         return [run for run in clipped if run.end > run.start]
 
+    def after(self, moment: int) -> list[Run]:
+        return [run._replace(start=max(run.start, moment)) for run in self.runs if run.end > moment]
+
     @property
     def energy_kwh(self) -> float:
         return sum((run.end - run.start) * run.power_kw for run in self.runs) / HOUR
@@ -46,6 +49,7 @@ class Need(NamedTuple):
     shape: tuple[float, ...] = (1.0,)
     measured: bool = False  # the device stated the energy itself
     pinned: bool = False  # the cluster was named, not chosen by size
+    can_throttle: bool = False
 
     @property
     def mean_kw(self) -> float:
@@ -62,7 +66,7 @@ class Shown(NamedTuple):
     menu_start: int
     cluster: str
     size: float
-    largest_mode: int
+    least_mode: int  # a power cap may have closed those below
     only_mode: int | None = None
 
 
@@ -117,9 +121,12 @@ class Session:
     savings: float | None = None
 
     @property
+    def need_now(self) -> Need:
+        return self.need if self.terms is None else self.terms.need
+
+    @property
     def remaining_kwh(self) -> float:
-        asked = self.need.energy_kwh if self.terms is None else self.base_kwh + self.terms.need.energy_kwh
-        left = asked - self.metered_kwh
+        left = self.base_kwh + self.need_now.energy_kwh - self.metered_kwh
         return 0.0 if self.complete or left < CRUMB_KWH else left
 
 
@@ -133,12 +140,12 @@ _FIXED = {"device_id", "customer_id", "key", "connector", "site", "need", "start
 
 def session_of(row: sa.Row[Any]) -> Session:
     session = Session(**row._asdict())
-    session.need = _need(session.need)
+    session.need = need_from(session.need)
     session.plan = plan_of(session.plan)
     session.shown = session.shown and Shown(*session.shown)
     if session.terms is not None:
         terms = Terms(*session.terms)
-        session.terms = terms._replace(need=_need(terms.need), usual=_runs(terms.usual))
+        session.terms = terms._replace(need=need_from(terms.need), usual=_runs(terms.usual))
     return session
 
 
@@ -172,7 +179,7 @@ def save_sessions(connection: sa.Connection, *changed: Session) -> None:
         connection.execute(_UPDATE, rows)
 
 
-def _need(stored: Any) -> Need:
+def need_from(stored: Any) -> Need:
     need = Need(*stored)
     return need._replace(shape=tuple(need.shape))
 

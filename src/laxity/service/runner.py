@@ -21,6 +21,7 @@ from laxity.service.clock import Clock
 from laxity.service.core import Service
 from laxity.service.dispatcher import Dispatcher
 from laxity.service.logs import log_as_json
+from laxity.service.scheduling import warm_up
 from laxity.service.store.database import Database
 
 _LARGEST_MESSAGE_BYTES = 2**20
@@ -61,10 +62,11 @@ def api_server(
     return uvicorn.Server(config)
 
 
-def serve_until_stopped(server: uvicorn.Server, listener: socket.socket) -> None:
+def serve_until_stopped(service: Service, server: uvicorn.Server, listener: socket.socket) -> None:
     # The server raises its stop signal again once it is done, which must not skip our own clean-up.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, lambda *_: None)
+    threading.Thread(target=warm_up, args=(service,), daemon=True).start()
     server.run([listener])
 
 

@@ -1,12 +1,11 @@
 """A session's plan, from the same code that schedules the backtest."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from laxity.loads.base import Load, Outlook, Requests
-from laxity.loads.deferrable import Deferrable
+from laxity.loads.base import Load, Outlook, Requests, ShiftableLoad
 from laxity.service.clock import HOUR, MINUTE, SECOND
 from laxity.service.core import Service
 from laxity.service.market import Market
@@ -22,14 +21,23 @@ _ENOUGH_TO_JUDGE = 3 * MINUTE
 _PROHIBITIVE_PER_KWH = 1e6
 
 
+def warm_up(service: Service) -> None:
+    """Loads the compiled schedulers, which the first enrolment would otherwise wait for."""
+    for cluster in service.clusters.values():
+        if isinstance(cluster.load, ShiftableLoad):
+            cluster.load.plan(Requests(*np.array([[0.0], [2.0], [1.0], [1.0]])), np.zeros(3))
+
+
 def unheld(need: Need, energy_kwh: float, start: int) -> Plan:
     """No limit from `start`. The run only says what is expected."""
     end = start + round(energy_kwh / need.mean_kw * HOUR)
     return Plan((Run(start, end, need.power_kw),) if end > start else (), start, start)
 
 
-def replan(service: Service, market: Market, session: Session, now: int) -> None:
-    """Plans what is left of a contract."""
+def replan(
+    service: Service, market: Market, session: Session, now: int, shifted: Callable[[], Plan] | None = None
+) -> None:
+    """Plans what is left of a contract. `shifted` replaces the plan that it would have alone."""
     terms = session.terms
     assert terms is not None and session.ready_by is not None
     if terms.need.kind in SHIFTABLE:
@@ -41,7 +49,7 @@ def replan(service: Service, market: Market, session: Session, now: int) -> None
             free(session, now)
         return
     if terms.need.kind in SHIFTABLE:
-        adopt(session, _shifted(market, session, now), now)
+        adopt(session, shifted() if shifted else _shifted(market, session, now), now)
     elif terms.need.cluster in service.clusters:
         plan = _in_whole_epochs(service, market, terms, now)
         session.terms = terms._replace(need=terms.need._replace(energy_kwh=plan.energy_kwh))
@@ -67,7 +75,7 @@ def can_move(session: Session, now: int) -> bool:
 
 
 def free(session: Session, now: int) -> None:
-    need = session.need if session.terms is None else session.terms.need
+    need = session.need_now
     _replace_plan(session, unheld(need, session.remaining_kwh, now), now)
     session.market_version = None
 
@@ -81,15 +89,14 @@ def adopt(session: Session, plan: Plan, now: int) -> None:
 def _replace_plan(session: Session, plan: Plan, now: int) -> None:
     """The runs since the last reading are kept, to tell when the energy of the next one was drawn."""
     old = session.plan
-    ahead = now + 10**10
-    if (old.between(now, ahead), old[1:]) != (plan.between(now, ahead), plan[1:]):
+    if (old.after(now), old[1:]) != (plan.after(now), plan[1:]):
         session.revision += 1
     session.plan = plan._replace(runs=joined([*old.between(session.metered_at, now), *plan.runs]))
 
 
 def real_kw(session: Session) -> float:
     """The mean power to plan on: the rated one, or less if the meter has shown less."""
-    need = session.need if session.terms is None else session.terms.need
+    need = session.need_now
     metered, rated = session.pace or (0.0, 0.0)
     if rated < need.mean_kw * _ENOUGH_TO_JUDGE / HOUR or metered > _SLOW_BELOW * rated:
         return need.mean_kw
@@ -142,15 +149,25 @@ def _shifted(market: Market, session: Session, now: int) -> Plan:
         return unheld(need, need.mean_kw * time_needed(session) / HOUR, now)
     request = Requests(*np.array([[earliest], [deadline], [duration], [session.remaining_kwh]]))
     load, prices = shiftable_load(need), market.price_per_kwh[first : first + math.ceil(deadline) + 1]
-    if isinstance(load, Deferrable):
-        start = float(load._best_starts(request, prices)[0])
+    shares = load.plan(request, prices)[0] / session.remaining_kwh
+    if not load.can_pause:
+        start = _start_of(load, shares, earliest, deadline - duration, duration)
         spans = [(start, start + duration)]
     else:
-        running = load.plan(request, prices)[0] * duration / session.remaining_kwh
+        running = shares * duration
         under_way = session.held_until is not None and bool(session.plan.between(now - 1, now))
         spans = _spans(running.tolist(), earliest, deadline, under_way=under_way)
     runs = (Run(market.moment(first + a), market.moment(first + b), need.power_kw) for a, b in spans)
     return plan_of_runs(market, session, runs, now)
+
+
+def _start_of(load: ShiftableLoad, shares: Floats, earliest: float, latest: float, duration: float) -> float:
+    """Which of the starts that an unbroken run may have gives these shares of its energy by epoch."""
+    steps = np.arange(math.ceil(latest) + 1)
+    starts = np.unique(np.clip(np.append(steps, latest - steps), earliest, latest))
+    progress = (np.arange(1, len(shares) + 1) - starts[:, None]) / duration
+    done = np.interp(progress, np.linspace(0.0, 1.0, len(load.shares_done)), load.shares_done)
+    return float(starts[np.abs(done - np.cumsum(shares)).sum(axis=1).round(9).argmin()])
 
 
 def _spans(

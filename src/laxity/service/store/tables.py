@@ -125,6 +125,7 @@ def _partial(name: str, *columns: str, where: str, unique: bool = False) -> Inde
 
 
 _partial("one_open_session", "device_id", "connector", where="ended IS NULL", unique=True)
+_partial("open_by_site", "site", where="ended IS NULL")
 _partial("open_by_market", "market_version", where="ended IS NULL")
 _partial("open_by_lateness", "late_after", where="ended IS NULL")
 _partial("open_by_reading", "metered_at", where="ended IS NULL")
@@ -155,6 +156,7 @@ quotes = Table(
     Column("cluster", Text, nullable=False),
     Column("size", Double, nullable=False),
     Column("deadline", Integer, nullable=False),
+    Column("least_mode", Integer, nullable=False),
     Column("only_mode", Integer),
     Column("mode", Integer, nullable=False),
     Column("learned", Boolean, nullable=False, index=True),

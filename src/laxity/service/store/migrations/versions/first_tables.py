@@ -34,6 +34,7 @@ def upgrade() -> None:
         sa.Column("cluster", sa.Text(), nullable=False),
         sa.Column("size", sa.Double(), nullable=False),
         sa.Column("deadline", sa.Integer(), nullable=False),
+        sa.Column("least_mode", sa.Integer(), nullable=False),
         sa.Column("only_mode", sa.Integer(), nullable=True),
         sa.Column("mode", sa.Integer(), nullable=False),
         sa.Column("learned", sa.Boolean(), nullable=False),
@@ -149,6 +150,13 @@ def upgrade() -> None:
         "open_by_reading",
         "sessions",
         ["metered_at"],
+        sqlite_where=sa.text("ended IS NULL"),
+        postgresql_where=sa.text("ended IS NULL"),
+    )
+    op.create_index(
+        "open_by_site",
+        "sessions",
+        ["site"],
         sqlite_where=sa.text("ended IS NULL"),
         postgresql_where=sa.text("ended IS NULL"),
     )
