@@ -1,0 +1,49 @@
+"""A simulated car while it is plugged in. It obeys its plan and reports its meter."""
+
+from dataclasses import dataclass
+
+from laxity.service.clock import HOUR, MINUTE, to_ms
+from laxity.service.forms import ReadingForm
+from laxity.service.gateway import Gateway
+from laxity.service.views import PlanView, SessionView
+
+_BETWEEN_READINGS = 15 * MINUTE
+
+
+@dataclass
+class Charge:
+    session: SessionView
+    need_kwh: float
+    simulated_to: int
+    drawn_kwh: float = 0.0
+
+    @property
+    def is_full(self) -> bool:
+        return self.drawn_kwh >= self.need_kwh
+
+    def draw_until(self, now: int) -> None:
+        if self.session.plan is not None:
+            allowed_kwh = _allowed(self.session.plan, self.simulated_to, now) / HOUR * self.session.power_kw
+            self.drawn_kwh = max(self.drawn_kwh, min(self.drawn_kwh + allowed_kwh, self.need_kwh))
+        self.simulated_to = now
+
+    def keep_in_touch(self, gateway: Gateway, revision: int) -> None:
+        """Sends a reading if one is due, or else fetches the plan if it is no longer the latest."""
+        session = self.session
+        is_due = self.is_full or self.simulated_to - to_ms(session.metered_at) >= _BETWEEN_READINGS
+        if is_due and self.drawn_kwh > session.metered_kwh:
+            self.session = gateway.read_meter(session.id, self._reading())
+        elif session.plan is not None and session.plan.revision != revision:
+            self.session = gateway.session(session.id)
+
+    def unplug(self, gateway: Gateway) -> None:
+        self.session = gateway.read_meter(self.session.id, self._reading(), final=True)
+
+    def _reading(self) -> ReadingForm:
+        return ReadingForm(at=None, energy_kwh=self.drawn_kwh, complete=self.is_full)
+
+
+def _allowed(plan: PlanView, start: int, end: int) -> int:
+    free_from = to_ms(plan.free_from)
+    spans = [(to_ms(run.start), min(to_ms(run.end), free_from)) for run in plan.runs]
+    return sum(max(min(last, end) - max(first, start), 0) for first, last in [*spans, (free_from, end)])

@@ -1,0 +1,95 @@
+// A quote on the screen: a slider over its options, with the pay beside the flat-rate cost, and the rules.
+
+import { copyOf, element, isNew, tell, write } from "./dom.js";
+import { cost, gain, instant, kwh, minuteUp, nextTime, readyBy, span } from "./format.js";
+
+const USUAL_READY_BY = "07:00";
+
+/** What the customer gives, as a label and a value. */
+export function promiseOf(option, kind) {
+  return kind === "sheddable"
+    ? ["Off for up to", span(option.laxity_minutes)]
+    : ["Ready by", readyBy(option.ready_by)];
+}
+
+export function flatRateOf({ energy_kwh: energy, flat_rate_cost: flat }) {
+  return flat === null ? "" : `${kwh(energy)} costs ${cost(flat)} at your flat rate.`;
+}
+
+export function picker(usualReadyBy) {
+  const view = copyOf("picker");
+  const { slider } = view;
+  let quote, kind;
+  let wanted = null; // the option last picked by hand, which a new quote must not go past
+
+  const option = () => quote.options[slider.valueAsNumber];
+
+  function startingPlace() {
+    const limit = wanted ? minuteUp(wanted.ready_by) : nextTime(usualReadyBy ?? USUAL_READY_BY);
+    const fits = quote.options.filter((each) =>
+      kind === "sheddable" ? each.laxity_minutes <= (wanted?.laxity_minutes ?? 0) : instant(each.ready_by) <= limit,
+    );
+    // Nobody should be nudged into a longer wait for the same pay. A building is warm when it is asked to be.
+    const first = wanted || kind === "thermal" ? -1 : fits.findIndex((each) => each.pay >= fits.at(-1).pay);
+    return first >= 0 ? first : Math.max(fits.length - 1, 0);
+  }
+
+  function draw() {
+    const [label, value] = promiseOf(option(), kind);
+    write(view.promiseLabel, label);
+    write(view.promise, value);
+    write(view.pay, gain(option().pay));
+    slider.setAttribute("aria-valuetext", `${label} ${value}, earn ${gain(option().pay)}`);
+    [...view.bars.children].forEach((bar, place) => bar.classList.toggle("chosen", place === slider.valueAsNumber));
+  }
+
+  function pick(place) {
+    slider.value = place;
+    wanted = option();
+    tell(view.moved);
+    draw();
+  }
+
+  function drawScale() {
+    const most = Math.max(...quote.options.map((each) => each.pay));
+    view.bars.replaceChildren(
+      ...quote.options.map((each, place) => {
+        const bar = element("span", { onclick: () => pick(place) });
+        bar.style.setProperty("--share", each.pay / most);
+        return bar;
+      }),
+    );
+    view.scale.style.setProperty("--options", quote.options.length);
+    view.scale.hidden = quote.options.length === 1;
+    slider.max = quote.options.length - 1;
+    slider.value = startingPlace();
+    const picked = wanted && promiseOf(wanted, kind)[1];
+    const hasMoved = picked && picked !== promiseOf(option(), kind)[1];
+    tell(view.moved, hasMoved ? `The offers have changed since you picked ${picked}.` : "", "note");
+  }
+
+  function show(latest, itsKind) {
+    [quote, kind] = [latest, itsKind];
+    const { options } = quote;
+    view.offer.hidden = !options.length;
+    write(view.reason, quote.reason);
+    write(view.flat, flatRateOf(quote));
+    const isShifted = kind !== "sheddable" && kind !== "thermal";
+    const atOnce = isShifted ? `With no wait it is ready by ${readyBy(quote.ready_at_once)}.` : "";
+    write(view.atOnce, options.length ? atOnce : `${atOnce} ${flatRateOf(quote)}`.trim());
+    write(view.rules, options.length ? quote.rules : "");
+    if (!options.length) return;
+    write(view.question, kind === "sheddable" ? "How long may it be off?" : "When must it be ready?");
+    if (isNew(view.bars, options)) drawScale();
+    draw();
+  }
+
+  slider.addEventListener("input", () => pick(slider.valueAsNumber));
+  for (const [button, step] of [[view.earlier, -1], [view.later, 1]]) {
+    button.addEventListener("click", () => {
+      pick(slider.valueAsNumber + step);
+      write(view.spoken, slider.getAttribute("aria-valuetext"));
+    });
+  }
+  return { root: view.root, show, chosen: () => ({ quote, option: option() }) };
+}
