@@ -59,7 +59,8 @@ class SessionColumns:
     vehicle: str | None
     charge_time: str | None
     duration: str | None  # of the stay
-    site: str | None  # only if it was named
+    site: str | None  # never guessed
+    site_is_named: bool
 
     def __str__(self) -> str:
         parts = {
@@ -69,7 +70,7 @@ class SessionColumns:
             "power": self.power,
             "charge time": self.charge_time or self.current_off,
             "vehicle": self.vehicle,
-            "site": self.site,
+            "site": self.site if self.site_is_named else None,
         }
         shown = {name: quote(part) if isinstance(part, str) else part for name, part in parts.items() if part}
         return ", ".join(f"{name} {part}" for name, part in shown.items())
@@ -118,9 +119,20 @@ def find_columns(table: Table, named: dict[str, str], publisher: SessionPublishe
     off = next((field for field in flows if field.role != "start"), None)
     vehicle = column("vehicle_id", lambda h: _vehicle_rank(h, publisher))
     power = column("power_kw", lambda h: _power_rank(table, h))
-    site = _header(table, "site", named["site"]) if "site" in named else None
+    site = "site" if {"plug_in", "site"} <= set(table.headers) else None
+    site = _header(table, "site", named["site"]) if "site" in named else site
     return SessionColumns(
-        plug_in, plug_out, on if off else None, off, energy, power, vehicle, charge_time, duration, site
+        plug_in,
+        plug_out,
+        on if off else None,
+        off,
+        energy,
+        power,
+        vehicle,
+        charge_time,
+        duration,
+        site,
+        "site" in named,
     )
 
 

@@ -56,7 +56,8 @@ def read_sessions(
 ) -> pd.DataFrame:
     """The usable sessions, sorted: `plug_in` and `plug_out` in UTC, `energy_kwh`, `power_kw`, `vehicle_id`.
 
-    The last two are missing where the log does not tell them. A column `site` is kept if there is one.
+    The last two are missing where the log does not tell them. A `site` column is added if it is named in
+    `columns`, or stands beside `plug_in` under that name.
 
     source: a path, a folder, a list of paths, or a DataFrame.
     tz: the zone of local times, if the file states none.
@@ -156,8 +157,8 @@ def _read_log(table: Table, options: _Options, account: Account) -> pd.DataFrame
             "vehicle_id": _names(table, found.vehicle, _NO_VEHICLE),
         }
     )
-    if found.site or "site" in table.headers:
-        frame["site"] = _names(table, found.site or "site", set())
+    if found.site:
+        frame["site"] = _names(table, found.site, set())
     if options.from_files:
         usable &= ~_duplicates(table, found, frame, usable, account)
     if publisher.name:
