@@ -46,9 +46,7 @@ def under_menus(
     """`modes` are the customers' choices, if they have already made them."""
     arrivals = scene.arrivals
     if modes is None:
-        modes = (
-            customers.choose(scene.offers(menus)) if menus.any() else np.zeros(len(arrivals), dtype=np.int64)
-        )
+        modes = customers.choose_under(menus) if menus.any() else np.zeros(len(arrivals), dtype=np.int64)
     everyone = np.arange(len(arrivals))
     metered = replay(scene, everyone, modes, habits.leaves_at, scene.stretches)
     posted = menus[arrivals.cluster, arrivals.epoch - scene.rows.start, modes]

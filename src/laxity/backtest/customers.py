@@ -1,6 +1,8 @@
 """The people behind the sessions: their risk types, and the ways in which they may depart from the model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -71,13 +73,22 @@ class Customers:
 
     def choose(self, offers: Floats, chosen: slice = slice(None), *, asking: float = 1.0) -> Ints:
         """`asking` multiplies every risk type."""
+        return self._choose(offers.__getitem__, chosen, asking)
+
+    def choose_under(self, menus: Floats) -> Ints:
+        """Everyone's choice, without holding everyone's offers at once."""
+        return self._choose(partial(self.scene.offers, menus), slice(None), 1.0)
+
+    def _choose(self, offers_in: Callable[[slice], Floats], chosen: slice, asking: float) -> Ints:
         gamma, deadlines = asking * self.gamma[chosen], self.deadlines[chosen]
         clusters, risks = self.scene.arrivals.cluster[chosen], self.scene.risks
         ties = random_stream(self.key[0], _TYPES, self.key[1], 1 + (chosen.start or 0))
-        modes, is_one_risk = np.empty(len(offers), dtype=np.int64), (risks == risks[0]).all()
-        step = _CELLS_IN_CACHE // offers.shape[1]
-        for part in (slice(first, first + step) for first in range(0, len(offers), step)):
-            seen = offers[part] if self.misreading is None else offers[part] * self.misreading[chosen][part]
+        modes, is_one_risk = np.empty(len(gamma), dtype=np.int64), (risks == risks[0]).all()
+        step = _CELLS_IN_CACHE // risks.shape[1]
+        for part in (slice(first, first + step) for first in range(0, len(gamma), step)):
+            seen = offers_in(part)
+            if self.misreading is not None:
+                seen = seen * self.misreading[chosen][part]
             risk = risks[0] if is_one_risk else risks[clusters[part]]
             modes[part] = choose_modes(seen, risk, gamma[part], deadlines[part], ties)
         return modes

@@ -13,7 +13,7 @@ from laxity.planning.dispatch import dispatch
 from laxity.planning.market import Stretch
 from laxity.timeline import Bools, Floats, Ints
 
-_BATCH_CELLS = 1_000_000
+_BATCH_CELLS = 500_000
 _MOST_THREADS = 4  # each holds a batch in memory
 
 

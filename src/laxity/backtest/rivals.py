@@ -25,8 +25,12 @@ def flat_rebate(scene: Scene, prospects: Prospects) -> Floats:
             if savings.sum() <= 0:
                 continue
             rebates = savings.sum() / size.sum() * np.geomspace(0.005, 1.5, 120)
-            pay = rebates[:, None] * size
-            profits = (cluster.prior.cdf(pay / cluster.risk[mode]) * (savings - pay)).sum(axis=1)
+            pays = (
+                few[:, None] * size for few in np.array_split(rebates, len(able) // 400 + 1)
+            )  # to fit the cache
+            profits = np.concatenate(
+                [(cluster.prior.cdf(pay / cluster.risk[mode]) * (savings - pay)).sum(axis=1) for pay in pays]
+            )
             if profits.max() > best:
                 best = profits.max()
                 menus[q, 0] = np.where(np.arange(scene.modes + 1) >= mode, rebates[profits.argmax()], 0.0)

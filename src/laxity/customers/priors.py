@@ -8,8 +8,8 @@ from functools import cached_property
 from numbers import Real
 
 import numpy as np
+import scipy  # which imports scipy.special, a slow one, only on first use
 from numpy.typing import ArrayLike
-from scipy import special
 
 from laxity.errors import InputError
 from laxity.timeline import Floats
@@ -137,10 +137,12 @@ class LogNormal(Prior):
     def cdf(self, gamma: ArrayLike) -> Floats:
         with np.errstate(divide="ignore"):
             logarithm = np.log(np.maximum(np.asarray(gamma, dtype=float), 0.0) / self.median)
-        return np.asarray(special.ndtr(logarithm / self.sigma))
+        return np.asarray(scipy.special.ndtr(logarithm / self.sigma))
 
     def quantile(self, share: ArrayLike) -> Floats:
-        return np.asarray(self.median * np.exp(self.sigma * special.ndtri(np.asarray(share, dtype=float))))
+        return np.asarray(
+            self.median * np.exp(self.sigma * scipy.special.ndtri(np.asarray(share, dtype=float)))
+        )
 
     def scaled(self, factor: float) -> "LogNormal":
         return LogNormal(self.median * factor, self.sigma)
@@ -151,7 +153,9 @@ class LogNormal(Prior):
         low = np.minimum(high, 0.0) - 10.0 - 10.0 / self.sigma
         for _ in range(64):
             score = (low + high) / 2
-            mills_ratio = math.sqrt(math.pi / 2) * special.erfcx(-np.minimum(score, 25.0) / math.sqrt(2))
+            mills_ratio = math.sqrt(math.pi / 2) * scipy.special.erfcx(
+                -np.minimum(score, 25.0) / math.sqrt(2)
+            )
             too_high = self.median * np.exp(self.sigma * score) * (1 + self.sigma * mills_ratio) > worth
             low, high = np.where(too_high, low, score), np.where(too_high, score, high)
         return np.where(worth > 0, self.median * np.exp(self.sigma * low), 0.0)

@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from laxity.errors import InputError, SolverError
 from laxity.loads.base import Load, Outlook, whole_epochs, without_noise
@@ -111,6 +110,8 @@ class _Building:
         response, headroom = self.response[:mode, :mode], self.limit - self.unheated[1 : mode + 1]
         if (response @ duty <= headroom + _SLACK_C).all():
             return duty
+        from scipy.optimize import linprog  # slow to import, and seldom needed
+
         answer = linprog(
             cost / (np.abs(cost).max() or 1.0),
             A_ub=np.vstack([response, effect, -effect]),

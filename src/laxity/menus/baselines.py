@@ -24,4 +24,7 @@ def profit_by_share(problem: Problem, whole: Floats, shares: Floats) -> Floats:
     used = (weight > 0) & (pay > 0)
     slope = (pay / along_edges(problem.risk, parents))[used]
     weight, pay, worth = weight[used], pay[used], along_edges(problem.values, parents)[used]
-    return np.array([weight @ (problem.prior.cdf(share * slope) * (worth - share * pay)) for share in shares])
+    # In pieces that fit the cache, and without BLAS, whose threads make a busy machine crawl.
+    pieces = np.array_split(shares[:, None], min(len(shares), len(shares) * len(pay) // 2**15 + 1))
+    profits = (weight * problem.prior.cdf(share * slope) * (worth - share * pay) for share in pieces)
+    return np.concatenate([profit.sum(axis=1) for profit in profits])
