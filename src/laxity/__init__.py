@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from laxity.readers import read_prices, read_pulse, read_sessions, read_temperature
     from laxity.report.pages import render_report
     from laxity.study.run import Study, run_study
+    from laxity.sweep.run import Sweep, run_sweep
 
 __all__ = [
     "Backtest",
@@ -37,6 +38,7 @@ __all__ = [
     "Program",
     "SolverError",
     "Study",
+    "Sweep",
     "Uniform",
     "assign_clusters",
     "calibrate",
@@ -54,6 +56,7 @@ __all__ = [
     "render_report",
     "run_backtest",
     "run_study",
+    "run_sweep",
 ]
 
 _HOMES = {
@@ -72,6 +75,7 @@ _HOMES = {
     "readers": ("read_prices", "read_pulse", "read_sessions", "read_temperature"),
     "report.pages": ("render_report",),
     "study.run": ("Study", "run_study"),
+    "sweep.run": ("Sweep", "run_sweep"),
 }
 
 

@@ -1,0 +1,33 @@
+"""Which of the things varied moves profit most."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+_COLUMNS = ["setting", "value", "mean", "lowest", "highest", "swing", "share_of_variance"]
+
+
+def comparable_profit(table: pd.DataFrame) -> "tuple[pd.Series[float], str]":
+    """Each run's profit, and what it is per. Totals would not do: markets may cover different days."""
+    if table["headline_per"].nunique() == 1:
+        return table["headline_profit"], str(table["headline_per"].iloc[0])
+    return table["aggregator_profit"] / table["sessions"], "session"
+
+
+def main_effects(table: pd.DataFrame, settings: Sequence[str]) -> pd.DataFrame:
+    """A row for each value of each setting that has several, the setting with the largest swing first.
+
+    A grid holds every combination once, so the settings' shares of the variance do not overlap. What they
+    leave is due to settings acting together.
+    """
+    profit, parts = comparable_profit(table)[0], []
+    variance = profit.var(ddof=0)
+    for setting in settings:
+        levels = profit.groupby(table[setting], sort=False).agg(mean="mean", lowest="min", highest="max")
+        if len(levels) > 1:
+            means = levels["mean"]
+            share = means.var(ddof=0) / variance if profit.nunique() > 1 else 0.0
+            levels = levels.assign(setting=setting, swing=means.max() - means.min(), share_of_variance=share)
+            parts.append(levels.assign(value=[str(value) for value in levels.index])[_COLUMNS])
+    parts.sort(key=lambda part: -part["swing"].iloc[0])
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
