@@ -1,0 +1,20 @@
+# Each part also runs alone. `bench` runs them in turn, even under -j, so that none disturbs another.
+BENCH_PARTS := bench-menus bench-replay bench-commands bench-sweep bench-year
+ACN_VENV := $(VENV)/acn-sim
+
+.PHONY: bench $(BENCH_PARTS)
+
+bench: $(VENV)/.installed-dev
+	@set -e; for part in $(BENCH_PARTS); do $(MAKE) --no-print-directory $$part; done
+
+bench-menus bench-commands bench-sweep bench-year: bench-%: $(VENV)/.installed-dev
+	@$(BIN)/python benchmarks/speed_$*.py
+
+bench-replay: $(VENV)/.installed-dev $(ACN_VENV)/.installed
+	@$(BIN)/python benchmarks/speed_replay.py $(ACN_VENV)/bin/python
+
+# ACN-Sim imports pkg_resources, which newer releases of setuptools lack.
+$(ACN_VENV)/.installed: | $(VENV)/.installed-dev
+	$(PYTHON) -m venv $(ACN_VENV)
+	$(ACN_VENV)/bin/python -m pip install --quiet --disable-pip-version-check acnportal==0.3.3 'setuptools<81'
+	@touch $@
