@@ -247,3 +247,18 @@ def test_a_sqlite_file_that_another_program_has_locked_gives_503_and_then_recove
             intruder.execute("BEGIN EXCLUSIVE")
             assert live.refused("PUT", "/v1/customers/c", {"name": "c"}) == (503, "database_unavailable")
         assert live.send("PUT", "/v1/customers/c", {"name": "c"}).is_success
+
+
+def test_writes_that_share_a_commit_fail_one_by_one(start_service):
+    database = start_service().service.database
+
+    def write(number):
+        with contextlib.suppress(KeyError), database.write() as connection:
+            connection.execute(sa.insert(tables.customers), {"id": f"c{number}", "name": "x"})
+            if number % 3 == 0:
+                raise KeyError
+        with database.read() as connection:  # on another connection, which sees only what is committed
+            return connection.scalar(sa.select(sa.func.count()).where(tables.customers.c.id == f"c{number}"))
+
+    with ThreadPoolExecutor(12) as pool:
+        assert list(pool.map(write, range(150))) == [0, 1, 1] * 50

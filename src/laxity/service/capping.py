@@ -140,9 +140,8 @@ def admissible(
     return offer._replace(options=options, least_mode=least, reason=None if options else NO_ROOM)
 
 
-def replan(service: Service, connection: sa.Connection, session: Session, now: int) -> None:
+def replan(service: Service, connection: sa.Connection, market: Market, session: Session, now: int) -> None:
     """Under a cap a plan stands while it still delivers, since only the dispatcher may move the others."""
-    market = service.market(connection, now)
     if not is_capped(service, session.site):
         scheduling.replan(service, market, session, now)
         return
@@ -203,16 +202,16 @@ def draw_of(session: Session) -> tuple[Run, ...]:
 
 def open_sessions(service: Service, connection: sa.Connection, site: str | None = None) -> dict[int, Session]:
     """Those under any cap, or at one site. They are cached while unchanged, so they must not be edited."""
-    query = sa.select(sessions.c.id, sessions.c.revision, sessions.c.metered_at, sessions.c.complete)
+    query = sa.select(sessions.c.id, sessions.c.saves)
     query = query.where(sessions.c.ended.is_(None))
     if service.program.cap_kw is None:
         query = query.where(sessions.c.site == site if site else sessions.c.site.is_not(None))
     else:
         site = None
     known, found, changed = service.open_under_cap.get(site, {}), {}, []
-    for session_id, *version in connection.execute(query):
+    for session_id, saves in connection.execute(query):
         session = known.get(session_id)
-        if session is not None and [session.revision, session.metered_at, session.complete] == version:
+        if session is not None and session.saves == saves:
             found[session_id] = session
         else:
             changed.append(session_id)

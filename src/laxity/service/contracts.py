@@ -75,7 +75,7 @@ def sign(
     )
     session.ready_by, session.base_kwh, session.held_until = option.ready_by, session.metered_kwh, None
     session.wanted_by, session.complete = offer.wanted_by or session.wanted_by, False
-    capping.replan(service, connection, session, now)
+    capping.replan(service, connection, market, session, now)
 
 
 def release(session: Session, reason: str, now: int) -> None:

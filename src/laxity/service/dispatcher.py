@@ -18,13 +18,14 @@ from laxity.service.core import Every, Service
 from laxity.service.designer import Designer
 from laxity.service.joint import JointPlanner
 from laxity.service.learning import learn_if_due
-from laxity.service.records import Session, find_sessions, save_sessions
+from laxity.service.records import find_sessions, save_sessions
 from laxity.service.refusals import Unavailable
 from laxity.service.store.database import set_state
 from laxity.service.store.tables import sessions
 
 ABANDONED_AFTER = 3 * DAY
-_BATCH = 25  # a batch holds SQLite's one write lock, which enrolments wait for
+_OPEN = sa.select(sessions).where(sessions.c.ended.is_(None))
+_BATCH = 50  # saving one holds SQLite's write lock, which enrolments wait for
 _SECONDS_A_TURN = 1.0
 _FIGURES_SHARE = 0.05  # of the dispatcher's time
 _log = logging.getLogger(__name__)
@@ -95,46 +96,50 @@ class Dispatcher:
         return False
 
     def _replan(self, now: int) -> bool:
-        with self.service.database.read() as connection:
-            market = self.service.market(connection, now)
+        """For a turn at most, so that a large fleet leaves time for the other steps."""
+        turn_ends = time.monotonic() + _SECONDS_A_TURN
+        while self._replan_batch():
+            if time.monotonic() > turn_ends:
+                return True
+        return False
 
-        def replan(connection: sa.Connection, session: Session) -> None:
-            capping.replan(self.service, connection, session, self.service.clock.now())
-
-        return self._in_batches(sessions.c.market_version < market.version, replan)
+    def _replan_batch(self) -> bool:
+        """Plans are made before the lock is taken, and dropped if their session has changed meanwhile."""
+        service, now = self.service, self.service.clock.now()
+        with service.database.read() as connection:
+            market = service.market(connection, now)
+            outdated = _OPEN.where(sessions.c.market_version < market.version)
+            batch = find_sessions(connection, outdated.limit(_BATCH))
+            for session in batch:
+                capping.replan(service, connection, market, session, now)
+        if not batch:
+            return False
+        saves = sa.select(sessions.c.id, sessions.c.saves).where(sessions.c.id.in_([s.id for s in batch]))
+        with service.database.write(service.write_lock) as connection:
+            stored = dict(
+                connection.execute(saves.order_by(sessions.c.id).with_for_update(key_share=True)).all()
+            )
+            save_sessions(connection, *(s for s in batch if s.saves == stored[s.id]))
+        return True
 
     def _replan_jointly(self, now: int) -> bool:
         self._joint.replan_if_due(now)
         return False
 
     def _close_abandoned(self, now: int) -> bool:
-        def close(connection: sa.Connection, session: Session) -> None:
-            lifecycle.close(self.service, connection, session, session.metered_at, now, abandoned=True)
-
-        long_ago = now - ABANDONED_AFTER
-        overdue = (sessions.c.metered_at < long_ago) & (sa.func.coalesce(sessions.c.ready_by, 0) < long_ago)
-        return self._in_batches(overdue, close)
-
-    def _in_batches(
-        self, due: sa.ColumnElement[bool], change: Callable[[sa.Connection, Session], None]
-    ) -> bool:
-        """Changes open sessions for a turn, so that a long job leaves time for the other steps."""
-        query = sa.select(sessions).where(sessions.c.ended.is_(None), due).limit(_BATCH)
-        with self.service.database.read() as connection:
-            if connection.execute(query.limit(1)).first() is None:
-                return False
-        turn_ends = time.monotonic() + _SECONDS_A_TURN
-        while (began := time.monotonic()) < turn_ends:
-            with self.service.database.write(self.service.write_lock) as connection:
-                batch = find_sessions(connection, query.with_for_update(key_share=True, skip_locked=True))
-                for session in batch:
-                    change(connection, session)
-                save_sessions(connection, *batch)
-            if len(batch) < _BATCH:
-                return False
-            if self.service.database.is_sqlite:
-                time.sleep(time.monotonic() - began)  # other processes poll for the lock, and need a gap
-        return True
+        service, long_ago = self.service, now - ABANDONED_AFTER
+        overdue = _OPEN.where(
+            sessions.c.metered_at < long_ago, sa.func.coalesce(sessions.c.ready_by, 0) < long_ago
+        )
+        with service.database.read() as connection:
+            ids = [row.id for row in connection.execute(overdue.limit(_BATCH))]
+        for session_id in ids:
+            own = overdue.where(sessions.c.id == session_id).with_for_update(key_share=True)
+            with service.database.write(service.write_lock) as connection:
+                for session in find_sessions(connection, own):
+                    lifecycle.close(service, connection, session, session.metered_at, now, abandoned=True)
+                    save_sessions(connection, session)
+        return len(ids) == _BATCH
 
     def _appraise(self, now: int) -> bool:
         if not self._appraised_to and not self._appraisals.due():

@@ -89,7 +89,7 @@ def read_meter(
     elif final:
         close(service, connection, session, session.metered_at, now, abandoned=False)
     elif is_news and session.terms is not None:
-        capping.replan(service, connection, session, now)
+        capping.replan(service, connection, service.market(connection, now), session, now)
 
 
 def close(

@@ -1,4 +1,7 @@
-"""A session as the service holds it, and its round trip to the database."""
+"""A session as the service holds it, and its round trip to the database.
+
+The named tuples are stored as JSON lists, so a new field goes last and has a default.
+"""
 
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -104,7 +107,8 @@ class Session:
     peak_kw: float | None = None
     shown: Shown | None = None
     ended: int | None = None
-    revision: int = 1
+    saves: int = 0  # tells whether the row has changed since it was read
+    revision: int = 1  # of the plan
     market_version: int | None = None  # what the plan was made on; None once it can no longer move
     expected_profit: float = 0.0
     terms: Terms | None = None
@@ -171,6 +175,8 @@ def insert_session(connection: sa.Connection, session: Session) -> None:
 
 
 def save_sessions(connection: sa.Connection, *changed: Session) -> None:
+    for session in changed:
+        session.saves += 1
     rows = [
         {"session_id": session.id} | {name: getattr(session, name) for name in _COLUMNS if name not in _FIXED}
         for session in changed

@@ -25,6 +25,7 @@ from laxity.service.scheduling import warm_up
 from laxity.service.store.database import Database
 
 _LARGEST_MESSAGE_BYTES = 2**20
+_BEHIND_REQUESTS = 3
 _log = logging.getLogger(__name__)
 
 
@@ -112,5 +113,7 @@ def _child(program: Program, address: str, clock: Clock, log_level: int) -> None
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(_BEHIND_REQUESTS)
     log_as_json(log_level)
     dispatch_until_stopped(Service(program, Database(address), clock))

@@ -20,6 +20,7 @@ from laxity.service.refusals import Refusal
 
 LARGEST_BODY_BYTES = 16 * 1024
 _BURST_SECONDS = 10
+_OPERATORS_SHARE = 0.1  # an operator registers customers in bulk
 _MOST_CLIENTS = 100_000
 _PUBLIC = {"/v1/menus", "/v1/quotes"}
 _UPLOADS = {"/v1/prices", "/v1/temperatures"}
@@ -47,9 +48,9 @@ class RateLimit:
         self._interval, self._burst = 1 / per_second, max(_BURST_SECONDS, 1 / per_second)
         self._full_at: dict[object, float] = {}
 
-    def spend(self, client: object) -> None:
+    def spend(self, client: object, share: float = 1.0) -> None:
         now = time.monotonic()
-        full_at = max(self._full_at.get(client, now), now) + self._interval
+        full_at = max(self._full_at.get(client, now), now) + self._interval * share
         if full_at - now > self._burst:
             raise TooFast(full_at - now - self._burst)
         if len(self._full_at) >= _MOST_CLIENTS:
@@ -103,13 +104,20 @@ class Guard:
         scheme, _, token = _header(scope, b"authorization").partition(" ")
         principal = None
         if scheme.lower() == "bearer" and token.strip():
-            principal = await to_thread.run_sync(tokens.authenticate, self._service, token.strip())
+            principal = await self._authenticate(token.strip())
         if principal is None:
             if token:
                 self._rate.spend(("refused", address))
             raise Refusal(401, "unauthorized", "Send a valid token, as `Authorization: Bearer TOKEN`.")
-        self._rate.spend(principal.token_id)
+        self._rate.spend(principal.token_id, _OPERATORS_SHARE if principal.role == "operator" else 1.0)
         scope["principal"] = principal
+
+    async def _authenticate(self, token: str) -> tokens.Principal | None:
+        if (
+            self._service.database.is_sqlite
+        ):  # its readers never wait, and a thread costs more than the look-up
+            return tokens.authenticate(self._service, token)
+        return await to_thread.run_sync(tokens.authenticate, self._service, token)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         """By route, with no address or query. Reads and anonymous requests are only counted."""

@@ -1,8 +1,12 @@
-"""Routes for sessions: what devices report, and what customers decide."""
+"""Routes for sessions: what devices report, and what customers decide.
+
+The busy ones go to a thread themselves, since a plain function's answer would be checked in a second one.
+"""
 
 from typing import Annotated, Literal
 
 import sqlalchemy as sa
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Response
 
 from laxity.service.api.access import (
@@ -31,14 +35,16 @@ _REPEATED: dict[int | str, dict[str, object]] = {
 
 
 @router.post("/sessions", status_code=201, responses=_REPEATED)
-def start_session(form: ArrivalForm, by: Device, gateway: TheGateway, response: Response) -> SessionView:
+async def start_session(
+    form: ArrivalForm, by: Device, gateway: TheGateway, response: Response
+) -> SessionView:
     """A device reports that it is plugged in or loaded, and learns its plan and the modes open to it."""
     device_id = form.device_id or by.device_id
     if device_id is None:
         raise invalid("device_id is missing. Only a device's own token implies it.")
     if by.role == "device" and device_id != by.device_id:
         raise not_found("device")
-    session, is_new = gateway.arrive(device_id, form)
+    session, is_new = await run_sync(gateway.arrive, device_id, form)
     response.status_code = 201 if is_new else 200
     return session
 
@@ -73,15 +79,17 @@ def list_sessions(
 
 
 @router.get("/sessions/{session_id}")
-def get_session(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> SessionView:
+async def get_session(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> SessionView:
     """With the latest plan, and a fresh quote if there is no contract."""
-    return gateway.session(session_id, by)
+    return await run_sync(gateway.session, session_id, by)
 
 
 @router.post("/sessions/{session_id}/readings")
-def post_reading(session_id: NumberInPath, form: ReadingForm, by: Device, gateway: TheGateway) -> SessionView:
+async def post_reading(
+    session_id: NumberInPath, form: ReadingForm, by: Device, gateway: TheGateway
+) -> SessionView:
     """The answer has the plan for what is left."""
-    return gateway.read_meter(session_id, form, by=by)
+    return await run_sync(lambda: gateway.read_meter(session_id, form, by=by))
 
 
 @router.post("/sessions/{session_id}/end")
@@ -96,8 +104,8 @@ def start_now(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> Sess
 
 
 @router.post("/enrolments", status_code=201, responses=_REPEATED)
-def enrol(form: EnrolmentForm, by: Customer, gateway: TheGateway, response: Response) -> SessionView:
+async def enrol(form: EnrolmentForm, by: Customer, gateway: TheGateway, response: Response) -> SessionView:
     """The contract is on disk before this answers."""
-    session, is_new = gateway.enrol(form, by)
+    session, is_new = await run_sync(gateway.enrol, form, by)
     response.status_code = 201 if is_new else 200
     return session

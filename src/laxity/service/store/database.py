@@ -2,10 +2,9 @@
 
 import logging
 import sqlite3
-import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from laxity.errors import InputError
 from laxity.service.refusals import Unavailable
+from laxity.service.store.grouping import GroupedWriter
 from laxity.service.store.tables import state
 
 WAIT_SECONDS = 5
@@ -29,10 +29,10 @@ class Database:
         """`address` is a file's path, a sqlite:/// URL or a postgresql:// URL."""
         self.url = _url(address)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        self.engine = _sqlite_engine(self.url, WAIT_SECONDS) if self.is_sqlite else _postgres_engine(self.url)
         self._readers = self.engine.execution_options(isolation_level="AUTOCOMMIT")
-        # SQLite has one writer and polls for its turn; threads that queue here take theirs at once.
-        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._impatient = _sqlite_engine(self.url, 0) if self.is_sqlite else self.engine
+        self._sqlite_writer = GroupedWriter(self._impatient, WAIT_SECONDS)
 
     @property
     def name(self) -> str:
@@ -48,14 +48,18 @@ class Database:
     @contextmanager
     def write(self, lock: str | None = None) -> Iterator[sa.Connection]:
         """One transaction. Those that name the same `lock` run one after another, across all processes."""
-        with _outages(), self._turn, self.engine.begin() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif lock is not None:
+        writing = (
+            self._sqlite_writer.write(last_in_group=lock is not None)
+            if self.is_sqlite
+            else self.engine.begin()
+        )
+        with _outages(), writing as connection:
+            if lock is not None and not self.is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(zlib.crc32(lock.encode()))))
             yield connection
 
     def close(self) -> None:
+        self._impatient.dispose()
         self.engine.dispose()
 
 
@@ -79,7 +83,13 @@ def set_state(connection: sa.Connection, key: str, value: object) -> None:
 def _outages() -> Iterator[None]:
     try:
         yield
-    except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, exc.InternalError) as error:
+    except (
+        exc.OperationalError,
+        exc.InterfaceError,
+        exc.TimeoutError,
+        exc.InternalError,
+        sqlite3.OperationalError,
+    ) as error:
         cause = str(getattr(error, "orig", error)).partition("\n")[0]
         _log.error("database_unavailable", extra={"facts": {"cause": cause}})
         raise Unavailable from error
@@ -102,7 +112,7 @@ def _url(address: str) -> sa.URL:
     return sa.URL.create("sqlite", database=str(Path(str(url.database)).absolute()))
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
+def _sqlite_engine(url: sa.URL, wait_seconds: float) -> sa.Engine:
     arguments = {"timeout": WAIT_SECONDS, "isolation_level": None}
     engine = sa.create_engine(
         url, connect_args=arguments, pool_size=_CONNECTIONS, max_overflow=-1, hide_parameters=True
@@ -112,6 +122,7 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
             connection.execute(f"PRAGMA {pragma}")
+        connection.execute(f"PRAGMA busy_timeout = {round(wait_seconds * 1000)}")
 
     return engine
 

@@ -96,6 +96,7 @@ sessions = Table(
     Column("pace", Json),
     Column("peak_kw", Double),
     Column("plan", Json, nullable=False),
+    Column("saves", Integer, nullable=False),
     Column("revision", Integer, nullable=False),
     Column("market_version", Integer),
     Column("expected_profit", Double, nullable=False),

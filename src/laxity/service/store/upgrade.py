@@ -1,5 +1,6 @@
 """Bringing a database, new or old, to this release's schema."""
 
+import sqlite3
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -32,7 +33,7 @@ def upgrade(database: Database) -> None:
                 )
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-    except (Unavailable, sa.exc.DatabaseError) as error:
+    except (Unavailable, sa.exc.DatabaseError, sqlite3.Error) as error:
         failure = error.__cause__ if isinstance(error, Unavailable) else error
         cause = str(getattr(failure, "orig", failure)).partition("\n")[0]
         raise InputError(f"{database.name} cannot be opened: {cause}. Check --database.") from None

@@ -102,6 +102,7 @@ def upgrade() -> None:
         sa.Column("pace", sa.JSON(), nullable=True),
         sa.Column("peak_kw", sa.Double(), nullable=True),
         sa.Column("plan", sa.JSON(), nullable=False),
+        sa.Column("saves", sa.Integer(), nullable=False),
         sa.Column("revision", sa.Integer(), nullable=False),
         sa.Column("market_version", sa.Integer(), nullable=True),
         sa.Column("expected_profit", sa.Double(), nullable=False),
