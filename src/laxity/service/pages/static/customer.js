@@ -12,7 +12,9 @@ function open(context) {
   const { api, me } = context;
   const view = copyOf("account");
   let devicesById;
-  const showSessions = keyedViews(view.sessions, (session) => sessionCard(context, devicesById.get(session.device_id)));
+  const showSessions = keyedViews(view.sessions, (session) =>
+    sessionCard(context, devicesById.get(session.device_id)),
+  );
   const showPreferences = keyedViews(view.preferences, (device) => preferenceForm(context, device));
   const showEarnings = earnings(context, view);
 

@@ -94,6 +94,7 @@ export function guarded(button, status, action) {
       tell(status, error.message, "bad");
     } finally {
       button.ariaDisabled = null;
+      if (status.textContent) status.scrollIntoView({ block: "nearest" });
     }
   };
 }

@@ -21,7 +21,11 @@ export function earnings({ api, me }, view) {
     const options = Array.from({ length: MONTHS_OFFERED }, (_, ago) => {
       const first = new Date(Date.UTC(year, month - 1 - ago));
       const value = first.toISOString().slice(0, 7);
-      return element("option", { value, selected: value === chosen }, dateInWords(first, { month: "long", year: "numeric" }));
+      return element(
+        "option",
+        { value, selected: value === chosen },
+        dateInWords(first, { month: "long", year: "numeric" }),
+      );
     });
     view.month.replaceChildren(...options);
   }
@@ -35,7 +39,12 @@ export function earnings({ api, me }, view) {
       kwh(metered),
       contract ? gain(contract.paid + contract.preheating_credit) : "Not enrolled",
     ]);
-    fillTable(view.history, ["Day", "Device", "Energy", "Paid"], rows, "Pay shows here when a session has ended.");
+    fillTable(
+      view.history,
+      ["Day", "Device", "Energy", "Paid"],
+      rows,
+      "Pay shows here when a session has ended.",
+    );
     offerMonths();
   };
 }

@@ -9,7 +9,10 @@ const PRIOR_ROWS_APART = 5;
 export function figures(view) {
   const showPriors = keyedViews(view.priors, priorCard);
   return (overview) => {
-    write(view.asOf, overview.as_of ? `Figures as of ${when(overview.as_of)}` : "No figures have been worked out yet");
+    write(
+      view.asOf,
+      overview.as_of ? `Figures as of ${when(overview.as_of)}` : "No figures have been worked out yet",
+    );
     showHeadlines(view, overview);
     showEpochs(view, overview);
     showDays(view, overview.days);
@@ -38,7 +41,11 @@ function showEpochs(view, overview) {
   drawLoad(view.loadChart, overview);
   const { epochs } = overview;
   const kw = (value) => (value === null ? "–" : number(value));
-  const prices = epochs.map((e) => [when(e.start), number(e.price_per_mwh, 2), e.is_forecast ? "Forecast" : "Published"]);
+  const prices = epochs.map((e) => [
+    when(e.start),
+    number(e.price_per_mwh, 2),
+    e.is_forecast ? "Forecast" : "Published",
+  ]);
   fillTable(view.priceTable, ["From", `${overview.currency} per MWh`, "Source"], prices);
   const loads = epochs.map((epoch) => [when(epoch.start), kw(epoch.planned_kw), kw(epoch.metered_kw)]);
   fillTable(view.loadTable, ["From", "Planned kW", "Metered kW"], loads);
@@ -62,8 +69,11 @@ function priorCard() {
   const view = copyOf("prior");
   function show(prior) {
     write(view.title, prior.cluster === null ? "What customers ask" : `What customers ask: ${prior.cluster}`);
-    const learned = `The prior, learned from ${count(Math.round(prior.choices), "informative choice")}, faded with age.`;
-    write(view.basis, prior.learned_share ? learned : "Nothing is learned yet, so menus rest on the assumed prior.");
+    const learned = `The prior, learned from ${count(Math.round(prior.choices), "choice")}, faded with age.`;
+    write(
+      view.basis,
+      prior.learned_share ? learned : "Nothing is learned yet, so menus rest on the assumed prior.",
+    );
     drawPrior(view.chart, prior);
     const share = (name, at) => (prior[name] ? `${Math.round(100 * prior[name][at])}%` : "–");
     const rows = prior.asks_per_hour.map((ask, at) => [
@@ -71,7 +81,11 @@ function priorCard() {
       ...["assumed_share", "learned_share", "low_share", "high_share"].map((name) => share(name, at)),
     ]);
     const headings = ["Ask per hour", "Assumed", "Learned", "Low", "High"];
-    fillTable(view.table, headings, rows.filter((_, at) => at % PRIOR_ROWS_APART === 0));
+    fillTable(
+      view.table,
+      headings,
+      rows.filter((_, at) => at % PRIOR_ROWS_APART === 0),
+    );
   }
   return { root: view.root, show };
 }

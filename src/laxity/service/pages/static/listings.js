@@ -49,8 +49,13 @@ export function showWatched(view, pages) {
 
 export function showMenus(view, { menus }) {
   const [first] = menus;
-  write(view.menuTime, first ? `Binding from ${clock(first.start)} to ${when(first.end)}: the pay for each wait.` : "");
-  const headings = menus.map(({ cluster, energy_kwh: energy }) => (energy ? `${cluster}\n${kwh(energy)}` : cluster));
+  write(
+    view.menuTime,
+    first ? `Binding from ${clock(first.start)} to ${when(first.end)}: the pay for each wait.` : "",
+  );
+  const headings = menus.map(({ cluster, energy_kwh: energy }) =>
+    energy ? `${cluster}\n${kwh(energy)}` : cluster,
+  );
   const pay = (option) => (option?.pay >= LEAST_PAID ? gain(option.pay) : "–");
   const rows = (first?.options ?? []).map((option, mode) => [
     span(option.laxity_minutes),

@@ -12,6 +12,15 @@ export function promiseOf(option, kind) {
     : ["Ready by", readyBy(option.ready_by)];
 }
 
+/** The day is set smaller than the time, so that the box keeps its height while the slider moves. */
+export function showPromise(view, option, kind) {
+  const [label, value] = promiseOf(option, kind);
+  const cut = kind === "sheddable" ? value.length : value.indexOf(" ");
+  write(view.promiseLabel, label);
+  write(view.promise, value.slice(0, cut));
+  write(view.promiseDay, value.slice(cut));
+}
+
 export function flatRateOf({ energy_kwh: energy, flat_rate_cost: flat }) {
   return flat === null ? "" : `${kwh(energy)} costs ${cost(flat)} at your flat rate.`;
 }
@@ -26,21 +35,24 @@ export function picker(usualReadyBy) {
 
   function startingPlace() {
     const limit = wanted ? minuteUp(wanted.ready_by) : nextTime(usualReadyBy ?? USUAL_READY_BY);
-    const fits = quote.options.filter((each) =>
-      kind === "sheddable" ? each.laxity_minutes <= (wanted?.laxity_minutes ?? 0) : instant(each.ready_by) <= limit,
-    );
+    const isShortEnough = (each) => each.laxity_minutes <= (wanted?.laxity_minutes ?? 0);
+    const isEarlyEnough = (each) => instant(each.ready_by) <= limit;
+    const fits = quote.options.filter(kind === "sheddable" ? isShortEnough : isEarlyEnough);
     // Nobody should be nudged into a longer wait for the same pay. A building is warm when it is asked to be.
     const first = wanted || kind === "thermal" ? -1 : fits.findIndex((each) => each.pay >= fits.at(-1).pay);
     return first >= 0 ? first : Math.max(fits.length - 1, 0);
   }
 
   function draw() {
-    const [label, value] = promiseOf(option(), kind);
-    write(view.promiseLabel, label);
-    write(view.promise, value);
+    showPromise(view, option(), kind);
     write(view.pay, gain(option().pay));
-    slider.setAttribute("aria-valuetext", `${label} ${value}, earn ${gain(option().pay)}`);
-    [...view.bars.children].forEach((bar, place) => bar.classList.toggle("chosen", place === slider.valueAsNumber));
+    slider.setAttribute(
+      "aria-valuetext",
+      `${promiseOf(option(), kind).join(" ")}, earn ${gain(option().pay)}`,
+    );
+    [...view.bars.children].forEach((bar, place) =>
+      bar.classList.toggle("chosen", place === slider.valueAsNumber),
+    );
   }
 
   function pick(place) {
@@ -76,7 +88,7 @@ export function picker(usualReadyBy) {
     write(view.flat, flatRateOf(quote));
     const isShifted = kind !== "sheddable" && kind !== "thermal";
     const atOnce = isShifted ? `With no wait it is ready by ${readyBy(quote.ready_at_once)}.` : "";
-    write(view.atOnce, options.length ? atOnce : `${atOnce} ${flatRateOf(quote)}`.trim());
+    write(view.atOnce, options.length ? atOnce : `${atOnce}\n${flatRateOf(quote)}`.trim());
     write(view.rules, options.length ? quote.rules : "");
     if (!options.length) return;
     write(view.question, kind === "sheddable" ? "How long may it be off?" : "When must it be ready?");
@@ -85,7 +97,10 @@ export function picker(usualReadyBy) {
   }
 
   slider.addEventListener("input", () => pick(slider.valueAsNumber));
-  for (const [button, step] of [[view.earlier, -1], [view.later, 1]]) {
+  for (const [button, step] of [
+    [view.earlier, -1],
+    [view.later, 1],
+  ]) {
     button.addEventListener("click", () => {
       pick(slider.valueAsNumber + step);
       write(view.spoken, slider.getAttribute("aria-valuetext"));

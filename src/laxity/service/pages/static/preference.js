@@ -1,7 +1,7 @@
 // A device's standing preference, which chooses for the customer whenever a session starts.
 
 import { copyOf, forget, guarded, isNew, tell, write } from "./dom.js";
-import { cost, program, span } from "./format.js";
+import { gain, program, span } from "./format.js";
 
 const FIELDS = ["ready_by", "least_pay", "energy_kwh", "wait_minutes"];
 
@@ -23,7 +23,10 @@ export function preferenceForm({ api, refresh }, { id, cluster }) {
 
   function save() {
     const given = inputs.filter((input) => input.value !== "");
-    const values = given.map((input) => [input.name, input.type === "time" ? input.value : input.valueAsNumber]);
+    const values = given.map((input) => [
+      input.name,
+      input.type === "time" ? input.value : input.valueAsNumber,
+    ]);
     return change(api.put(path, Object.fromEntries(values)), "Saved. It applies from the next session.");
   }
 
@@ -40,12 +43,15 @@ export function preferenceForm({ api, refresh }, { id, cluster }) {
     isEdited = true;
   });
   view.form.addEventListener("submit", guarded(view.save, view.status, save));
-  view.clear.addEventListener("click", guarded(view.clear, view.status, () => change(api.delete(path), "Cleared.")));
+  view.clear.addEventListener(
+    "click",
+    guarded(view.clear, view.status, () => change(api.delete(path), "Cleared.")),
+  );
   return { root: view.root, show };
 }
 
 function inWords(preference) {
   const { ready_by: time, least_pay: least, wait_minutes: wait } = preference ?? {};
-  if (time) return `Ready by ${time}${least ? `, if it pays at least ${cost(least)}` : ", for any pay"}`;
+  if (time) return `Ready by ${time}${least ? `, if it pays at least ${gain(least)}` : ", for any pay"}`;
   return wait ? `Waits up to ${span(Math.ceil(wait))} for your choice` : "Starts at once";
 }

@@ -7,7 +7,7 @@ import { picker } from "./picker.js";
 
 export function quoteForm(page) {
   const { car, appliances } = program();
-  const offer = picker();
+  let offer;
   const choices = Object.keys(appliances).map((name) => [name, name]);
   if (car) {
     choices.unshift(["", "Electric car"]);
@@ -19,14 +19,16 @@ export function quoteForm(page) {
 
   function startAgain() {
     page.quoteCar.hidden = page.quoteCar.disabled = page.quoteLoad.value !== "";
-    offer.root.remove();
+    offer?.root.remove();
+    offer = picker();
     tell(page.quoteStatus);
   }
 
   async function askForQuote() {
-    const cluster = page.quoteLoad.value;
+    const [cluster, askedFor] = [page.quoteLoad.value, offer];
     const size = { energy_kwh: page.quoteEnergy.valueAsNumber, power_kw: page.quotePower.valueAsNumber };
     const quote = await client().post("/v1/quotes", cluster ? { cluster } : size);
+    if (offer !== askedFor) return; // the form was changed meanwhile
     offer.show(quote, appliances[cluster]);
     page.quoteResult.append(offer.root);
     const found = quote.options.length ? count(quote.options.length, "option") : "No offer";

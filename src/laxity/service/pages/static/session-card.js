@@ -3,7 +3,7 @@
 import { ask, copyOf, element, fillList, guarded, isNew, tell, write } from "./dom.js";
 import { enrolment } from "./enrolment.js";
 import { clock, gain, instant, kwh, local, minuteUp, number, readyBy, when } from "./format.js";
-import { promiseOf } from "./picker.js";
+import { showPromise } from "./picker.js";
 
 export function sessionCard(context, device) {
   const view = copyOf("session");
@@ -14,16 +14,16 @@ export function sessionCard(context, device) {
   async function startNow() {
     const path = `/v1/sessions/${session.id}`;
     const { contract, kind } = await context.api.get(path);
-    if (contract) {
-      const lines = costOfStarting(contract, kind);
-      if (!(await ask({ title: "Start now?", lines, small: contract.rules, yes: "Start now" }))) return;
-    }
+    const lines = costOfStarting(contract, kind);
+    if (!(await ask({ title: "Start now?", lines, small: contract?.rules, yes: "Start now" }))) return;
     await context.api.post(`${path}/start-now`);
     tell(view.status, "It may now run at once.", "good");
     await context.refresh();
   }
 
   function show(latest) {
+    const hasMovedOn = session?.contract && session.metered_kwh !== latest.metered_kwh;
+    if (hasMovedOn && view.status.dataset.tone === "good") tell(view.status);
     // The answer to an enrolment can be lost on its way back.
     if (session && !session.contract && latest.contract) tell(view.status, "You are enrolled.", "good");
     session = latest;
@@ -52,6 +52,7 @@ function stateOf(session) {
   if (isDone(session)) return ["Done", "good"];
   if (session.state === "waiting") return ["Your choice", "warning"];
   if (!session.plan.run_now) return ["Scheduled", ""];
+  if (!session.metered_kwh || session.contract?.at_risk) return ["Free to run", ""]; // the meter must show it
   return [session.kind === "interruptible" ? "Charging" : "Running", "good"];
 }
 
@@ -61,7 +62,9 @@ function summaryOf(session) {
     return `If you choose nothing, it starts by itself at ${when(session.plan.free_from)}.`;
   }
   if (session.state === "uncontrolled") return "It is not enrolled, so nothing holds it back.";
-  return session.state === "released" ? `It was let run at once. ${session.release_reason}` : "";
+  return session.state === "released"
+    ? `${session.release_reason} The pay is reduced, by the rules below.`
+    : "";
 }
 
 function warningOf({ contract }) {
@@ -70,6 +73,7 @@ function warningOf({ contract }) {
 }
 
 function costOfStarting(contract, kind) {
+  if (!contract) return ["It runs at once, and what it uses earns nothing."];
   const metered = contract.energy_kwh - contract.remaining_kwh;
   if (metered <= 0 || kind === "deferrable" || kind === "sheddable") {
     return [`You give up all of the ${gain(contract.pay)}.`];
@@ -82,19 +86,23 @@ function costOfStarting(contract, kind) {
 
 function showContract(view, session) {
   const { contract, plan } = session;
-  const [label, value] = promiseOf(contract, session.kind);
   const isReleased = session.state === "released";
-  write(view.promiseLabel, label);
-  write(view.promise, value);
-  write(view.payLabel, isReleased ? "Quoted, now reduced" : "You earn up to");
+  showPromise(view, contract, session.kind);
+  write(view.payLabel, isReleased ? "Pay before" : "You earn up to");
   write(view.pay, gain(contract.pay));
   view.pay.classList.toggle("void", isReleased);
   write(view.rules, contract.rules);
 
   const runs = isDone(session) ? [] : plan.runs;
   view.plan.hidden = !runs.length;
-  fillList(view.runs, runs.map((run) => runInWords(run, plan.time)));
-  write(view.forecast, plan.partly_forecast ? "Some prices are still a forecast, so these times may move." : "");
+  fillList(
+    view.runs,
+    runs.map((run) => runInWords(run, plan.time)),
+  );
+  write(
+    view.forecast,
+    plan.partly_forecast ? "Some prices are still a forecast, so these times may move." : "",
+  );
   if (runs.length) drawTrack(view, plan, minuteUp(contract.ready_by));
 }
 

@@ -48,6 +48,7 @@ export function start({ role, storageName, open, welcome }) {
       if (isStale()) return;
       if (error.status === 401) return signOut(NOT_VALID);
       if (error.status === undefined) console.error(error);
+      if (token && !page.loading.hidden) page.signOut.hidden = false;
       const age = view?.root.isConnected ? " What you see may be out of date." : "";
       tell(page.trouble, `${error.message}${age} This page keeps trying.`, "bad");
       wait = Math.max(wait, 1000 * (error.retrySeconds ?? 0));
@@ -59,7 +60,8 @@ export function start({ role, storageName, open, welcome }) {
     adopt(latest);
     if (!about) welcome?.(page);
     about = latest;
-    const speed = about.clock_speed === 1 ? null : `The clock runs ${number(about.clock_speed)} times as fast.`;
+    const speed =
+      about.clock_speed === 1 ? null : `The clock runs ${number(about.clock_speed)} times as fast.`;
     write(page.notice, about.notice ?? (speed && `This is a rehearsal. ${speed}`));
     write(page.clock, `${dateInWords(local(about.time).date)}, ${clock(about.time)}`);
     write(page.zone, `Times are in ${about.timezone.replaceAll("_", " ")}. ${speed ?? ""}`);
