@@ -1,15 +1,34 @@
-"""How long it takes to replan 10,000 open contracts under a cap, and to admit one more."""
+"""The power cap.
 
+python benchmarks/cap.py          the time to replan 10,000 open contracts, and to admit one more
+python benchmarks/cap.py norway   whether a cap holds on real sessions, and what shadow prices earn
+"""
+
+import datetime as dt
+import math
+import sys
 import time
+import tomllib
+from dataclasses import replace
 
 import numpy as np
-from setting import half_hourly_prices, prices_from
+from setting import DATA, half_hourly_prices, prices_from
 
+import laxity
+from laxity.backtest.capped_accounts import under_capped_menus
+from laxity.backtest.capped_fleet import CappedScene
+from laxity.backtest.capped_menus import roll_capped_menus
+from laxity.backtest.customers import Customers, draw_habits
+from laxity.backtest.period import choose_period
+from laxity.backtest.rolling import roll_menus
+from laxity.backtest.scene import set_scene
 from laxity.capacity import NO_SITE, Caps, Jobs, Room, Runs, least_mode, plan_jointly, plan_within
 from laxity.capacity.placing import cost_of
 from laxity.loads.base import Outlook, Requests
 from laxity.loads.deferrable import Deferrable
 from laxity.loads.interruptible import Interruptible
+from laxity.planning.outlooks import Tables
+from laxity.timeline import find_zone
 
 CONTRACTS, SITES, EPOCH_HOURS = 10_000, 200, 0.5
 NOW = 38.4  # 19:12
@@ -61,7 +80,7 @@ def measure(name: str, outlook: Outlook, hours: float, washers: float = 0.0, sit
     )
 
 
-if __name__ == "__main__":
+def speed() -> None:
     prices = Outlook(prices_from(half_hourly_prices(), 15), EPOCH_HOURS)
     print(
         "| Contracts | Cap, kW | Peak without | Peak with | Excess, kWh | Late | Dearer by | Runs each "
@@ -73,3 +92,56 @@ if __name__ == "__main__":
     measure("Cars and 30% washers", prices, hours=9, washers=0.3)
     measure("Washers", prices, hours=7, washers=1.0)
     measure("Cars, impossible cap", prices, hours=16)
+
+
+def norway(first: dt.date, last: dt.date, caps_kw: list[float] | None) -> None:
+    """By default, the cap is the peak with no program. Customers ask little, so that many enrol."""
+    zone = "Europe/Oslo"
+    log = laxity.read_sessions(DATA / "sessions" / "norway_sorensen_charging_reports.csv", tz=zone)
+    keys = tomllib.loads(laxity.fit_codebook(log).to_toml(zone, "EUR"))
+    program = laxity.load_program(
+        keys | {"effort": "quick", "risk": {"prior": "uniform", "max_per_hour": 0.02}}
+    )
+    tables = Tables.read(program, DATA / "prices" / "ember_Ireland_hourly.csv", None, None)
+    period = choose_period(log, tables.prices, find_zone(zone), first, last, align=False)
+    scene = set_scene(program, tables, period, foresight=False)
+    habits = draw_habits(scene, 0)
+    draws = [Customers.draw(scene, habits, 0, repeat) for repeat in range(3)]
+    blind = roll_menus(scene, draws[0], None, 0, lambda done, total: None)
+    unlimited = CappedScene.of(scene, Caps(), habits.leaves_at)
+    no_program = Room(Caps(), unlimited.at_once).peak_kw()[0]
+    print(
+        f"{len(scene.arrivals):,} sessions, {period.first_day} to {period.last_day}; "
+        f"{no_program:.1f} kW with no program"
+    )
+
+    def report(capped: CappedScene, name: str, menus: np.ndarray) -> None:
+        for accounts in (under_capped_menus(capped, customers, menus) for customers in draws):
+            runs = accounts.runs
+            everyone, unenrolled = (
+                Room(capped.caps, runs),
+                Room(capped.caps, runs[accounts.modes[runs.job] == 0]),
+            )
+            print(
+                f"cap {capped.caps.fleet_kw:g}, {name}: profit {accounts.profit.sum():.2f}, "
+                f"{np.count_nonzero(accounts.modes)} enrolled, {accounts.metered.late.sum()} late, "
+                f"peak {everyone.peak_kw()[0]:.1f} kW, {everyone.excess_kwh(EPOCH_HOURS)[0]:.2f} kWh "
+                f"above the cap ({unenrolled.excess_kwh(EPOCH_HOURS)[0]:.2f} by the unenrolled alone)",
+                flush=True,
+            )
+
+    report(unlimited, "no cap", blind.incentives)
+    for cap_kw in caps_kw or [math.ceil(no_program)]:
+        capped = replace(unlimited, caps=Caps(cap_kw))
+        aware, _ = roll_capped_menus(capped, draws[0], blind, lambda done, total: None)
+        report(capped, "with shadow prices", aware.incentives)
+        if caps_kw:
+            report(capped, "without them", blind.incentives)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["norway"]:
+        norway(dt.date(2019, 1, 1), dt.date(2019, 12, 31), None)
+        norway(dt.date(2019, 11, 1), dt.date(2019, 12, 31), [60, 45, 30])
+    else:
+        speed()

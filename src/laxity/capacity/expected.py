@@ -14,6 +14,7 @@ from laxity.timeline import Floats
 
 ADDER_DAYS = 7
 RESERVE_DAYS = 28
+_MOST_SPARE = 0.2  # of a cap
 _MOST_JOBS_TRIED = 20_000  # a large fleet's days are alike, so it needs fewer of them
 
 
@@ -29,19 +30,21 @@ def price_adder(open_jobs: Jobs, past: Jobs, now: float, outlook: Outlook, room:
     days_ago = np.ceil((now - past.earliest) / day)
     days = int(days_ago.max(initial=1))
     days = int(np.clip(_MOST_JOBS_TRIED // (len(open_jobs) + 2 * len(past) // days + 1), 1, days))
+    waits = past.latest_start > past.earliest + CRUMB
+    spare = _one_more(past[~waits].at_once(), room.caps)
     shadow = np.zeros((len(room.caps.kw), len(price)))
     for ago in range(1, days + 1):
-        jobs, left = open_jobs, room
-        for repeat in range(math.ceil((len(price) - now) / day)):
-            coming = past[days_ago == ago].shifted((ago + repeat) * day)
-            waits = coming.latest_start > coming.earliest + CRUMB
+        jobs, left = open_jobs, room.after(Runs.none())
+        contracts, uncontrolled = past[waits & (days_ago == ago)], past[~waits & (days_ago == ago)].at_once()
+        for repeat in range(ago, ago + math.ceil((len(price) - now) / day)):
+            coming = contracts.shifted(repeat * day)
             jobs, left = (
-                jobs + coming[waits & (coming.deadline <= len(price))],
-                left.after(coming[~waits].at_once()),
+                jobs + coming[coming.deadline <= len(price)],
+                left.after(uncontrolled.shifted(repeat * day)),
             )
-        left.reserve_kw = None  # this day's own arrivals take its place
+        left.reserve_kw = spare  # this day's own arrivals stand for the rest of the reserve
         runs = each_alone(jobs, price)
-        if left.after(runs).first_overload(runs) < np.inf:
+        if left.after(runs).first_overload(runs, reserving=True) < np.inf:
             slots = Slots.of(jobs, left, by_epoch=True)
             shadow += shadow_by_epoch(allot(jobs, price, slots), slots, len(price)) / days
     known = past + open_jobs
@@ -52,7 +55,7 @@ def price_adder(open_jobs: Jobs, past: Jobs, now: float, outlook: Outlook, room:
 def reserve_for(uncontrolled: Runs, now: float, outlook: Outlook, caps: Caps) -> Floats:
     """The kW to keep free by [cap, epoch], for loads that will arrive after `now` and not wait.
 
-    It is the most that such arrivals drew, from this time of day on, on any of the last days.
+    It is the most that such arrivals drew, from this time of day on, on any of the last days; and one more.
     """
     day, epochs = 24 / outlook.epoch_hours, len(outlook.price_per_kwh)
     recent = uncontrolled[(uncontrolled.start >= now - RESERVE_DAYS * day) & (uncontrolled.start < now)]
@@ -70,4 +73,12 @@ def reserve_for(uncontrolled: Runs, now: float, outlook: Outlook, caps: Caps) ->
     )
     reserve = np.zeros(len(caps.kw) * epochs)
     np.maximum.at(reserve, cells // RESERVE_DAYS, np.bincount(place, np.append(kw, kw[sited])))
-    return reserve.reshape(len(caps.kw), epochs)
+    return reserve.reshape(len(caps.kw), epochs) + _one_more(recent, caps)
+
+
+def _one_more(uncontrolled: Runs, caps: Caps) -> Floats:
+    """A column with the largest load under each cap, so that a new record need not break it."""
+    largest = np.zeros(len(caps.kw))
+    np.maximum.at(largest, 1 + uncontrolled.site, uncontrolled.kw)
+    largest[0] = largest.max()
+    return np.asarray(np.minimum(largest, _MOST_SPARE * caps.kw)[:, None])
