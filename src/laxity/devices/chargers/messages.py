@@ -43,6 +43,7 @@ class ConnectorStatus(BaseModel):
     connector_id: Annotated[int, Field(ge=0, le=1000)]
     status: Text
     error_code: Text = "NoError"
+    timestamp: Stamp = None
 
 
 class Start(BaseModel):

@@ -191,6 +191,7 @@ class Station:
         told = parsed(messages.ConnectorStatus, payload)
         connector, before = told.connector_id, self._connectors.get(told.connector_id, "Available")
         self._connectors[connector] = told.status
+        self._clock.see(told.timestamp, self._gateway.clock.now())
         if told.status in _FLOWS:
             self._transactions.flows[connector] = told.status
         if told.status != "Preparing":

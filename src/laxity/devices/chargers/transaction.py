@@ -76,7 +76,8 @@ class Transaction:
         if drawing and not held and self._drew_at <= (hold[1] if hold else 0):
             await self.note(drew_at=at)
             self._drew_at = at
-        full = (sample.percent_full or 0) >= 100 or self._is_full(at, hold, drawing, flow, final)
+        at_rest = final or (sample.power_w is not None and sample.power_w < _IDLE_KW * 1000)
+        full = (sample.percent_full or 0) >= 100 or self._is_full(at, hold, drawing, flow, at_rest)
         idle = kwh == self._kwh and full == self.session.complete and (full or (held and not self.in_doubt))
         if final or not idle or at - to_ms(self.session.metered_at) >= _NEWS_AT_LEAST_EVERY:
             form = ReadingForm(at=from_ms(at), energy_kwh=kwh, complete=full)
@@ -88,17 +89,17 @@ class Transaction:
             if drawing and held and hold[0] + _RAMPING <= since:
                 await self._insist()
             elif not drawing and not full and self._drew_at <= hold[1] <= at - _WAKES_WITHIN:
-                self._wake(received)
+                self._wake(at, received)
 
     def _is_full(
-        self, at: int, hold: tuple[int, int] | None, drawing: bool, flow: str | None, final: bool
+        self, at: int, hold: tuple[int, int] | None, drawing: bool, flow: str | None, at_rest: bool
     ) -> bool:
         """It drew, and then stopped with nothing to stop it. A car that never resumed may only be asleep."""
         if self.session.complete and not drawing:
             return True
         if self._drew_at <= (hold[1] if hold else 0):
             return False
-        if final and flow == "SuspendedEV":
+        if at_rest and flow == "SuspendedEV":
             return True
         return not drawing and at - self._at >= _SETTLING and flow in ("SuspendedEV", None)
 
@@ -110,9 +111,10 @@ class Transaction:
         elif self._times_ignored == 3:  # the second reading may be partly from before the repeat
             await self.give_up(_IGNORED)
 
-    def _wake(self, now: int) -> None:
+    def _wake(self, at: int, now: int) -> None:
         """Taking the offer of current away and giving it back is all that a charger can do."""
         contract = self.session.contract
         if contract is None or contract.remaining_kwh > 0.01 * contract.energy_kwh:
             self._status.report("asleep", _ASLEEP)
-            self.paused_until = self.paused_until or now + _NUDGE
+            if not self.paused_until and now - at < _WAKES_WITHIN:  # and not for an old reading
+                self.paused_until = now + _NUDGE
