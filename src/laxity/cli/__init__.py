@@ -12,7 +12,20 @@ import typer
 from laxity.cli.output import tell
 from laxity.errors import InputError, LaxityError, LaxityWarning
 
-COMMANDS = ("demo", "init", "design", "backtest", "fit", "study", "serve", "prices", "sessions", "pulse")
+COMMANDS = (
+    "demo",
+    "init",
+    "design",
+    "backtest",
+    "sweep",
+    "fit",
+    "study",
+    "serve",
+    "simulate",
+    "prices",
+    "sessions",
+    "pulse",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

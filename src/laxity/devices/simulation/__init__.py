@@ -1,0 +1,1 @@
+"""Made-up chargers and appliances, which know the service only through its protocols."""
