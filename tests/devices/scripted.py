@@ -1,0 +1,144 @@
+"""A charger that says what a test tells it to, and holds all that it hears to OCPP's schemas."""
+
+import base64
+import contextlib
+import itertools
+import json
+import queue
+import threading
+from decimal import Decimal
+
+import pandas as pd
+from live import instant
+from ocpp.messages import get_validator
+from servers import eventually
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
+
+START_WH = 1_234_000
+
+
+def dial(url, user, password, protocol="ocpp1.6"):
+    secret = base64.b64encode(user.encode() + b":" + password).decode()
+    return connect(
+        url, subprotocols=[protocol], additional_headers={"authorization": f"Basic {secret}"}, proxy=None
+    )
+
+
+def periods_of(profile):
+    """Each as the local time of day and the limit, and then the time at which the profile ends."""
+    schedule = profile["chargingSchedule"]
+
+    def clock(seconds):
+        return f"{instant(schedule['startSchedule']) + pd.Timedelta(seconds=seconds):%H:%M}"
+
+    periods = [(clock(p["startPeriod"]), float(p["limit"])) for p in schedule["chargingSchedulePeriod"]]
+    return [*periods, clock(schedule["duration"])]
+
+
+class Scripted:
+    def __init__(self, live, url, device="car"):
+        self.live, self.device, self.url = live, device, f"{url}/{device}"
+        self.token, self.ahead, self.transaction = live.token("device", device), pd.Timedelta(0), None
+        self.configuration, self.heard, self.socket = {}, [], None
+        self.answers = {  # None leaves a call unanswered
+            "GetConfiguration": lambda: {
+                "configurationKey": [
+                    {"key": k, "readonly": False, "value": v} for k, v in self.configuration.items()
+                ]
+            },
+            "GetCompositeSchedule": lambda: {"status": "Accepted", "scheduleStart": self.stamp()},
+        }
+        self._ids, self._profiles_read, self._stack = itertools.count(), 0, contextlib.ExitStack()
+
+    def connect(self, *, boot=True):
+        self.hang_up()
+        self.socket = self._stack.enter_context(dial(self.url, self.device, self.token.encode()))
+        self._results = queue.Queue()
+        threading.Thread(target=self._listen, args=(self.socket, self._results), daemon=True).start()
+        if boot:
+            self.call("BootNotification", chargePointVendor="Made up", chargePointModel="Scripted")
+        return self
+
+    def hang_up(self):
+        self._stack.close()
+
+    def stamp(self, time=None):
+        return f"{(instant(time) if time else self.live.now) + self.ahead:%Y-%m-%dT%H:%M:%SZ}"
+
+    def exchange(self, text):
+        """The answer as it came, or None if the connection ended first."""
+        self.socket.send(text)
+        return self._results.get(timeout=60)
+
+    def attempt(self, action, **payload):
+        return self.exchange(json.dumps([2, str(next(self._ids)), action, payload]))
+
+    def call(self, action, **payload):
+        answer = self.attempt(action, **payload)
+        assert answer and answer[0] == 3, answer
+        get_validator(3, action, "1.6").validate(answer[2])
+        return answer[2]
+
+    def status(self, status, connector=1, error="NoError"):
+        self.call("StatusNotification", connectorId=connector, status=status, errorCode=error)
+
+    def start(self, at=None, wh=START_WH, connector=1):
+        start = {"connectorId": connector, "idTag": "tag", "meterStart": wh, "timestamp": self.stamp(at)}
+        answer = self.call("StartTransaction", **start)
+        assert answer["idTagInfo"] == {"status": "Accepted"}
+        self.transaction = answer["transactionId"]
+        return self.transaction
+
+    def sample(self, *values, at=None):
+        meter = [{"timestamp": self.stamp(at), "sampledValue": list(values)}]
+        self.call("MeterValues", connectorId=1, transactionId=self.transaction, meterValue=meter)
+
+    def meter(self, kwh, at=None):
+        self.sample({"value": str(START_WH + round(kwh * 1000))}, at=at)
+
+    def meter_at(self, time, kwh):
+        self.live.move_to(time, dispatch=False)
+        self.meter(kwh)
+
+    def stop(self, kwh, at=None, **more):
+        stop = {"meterStop": START_WH + round(kwh * 1000), "timestamp": self.stamp(at)}
+        self.call("StopTransaction", **{"transactionId": self.transaction} | stop | more)
+
+    def asked(self, action):
+        calls = [payload for name, payload in self.heard if name == action]
+        for payload in calls:
+            get_validator(2, action, "1.6", parse_float=Decimal).validate(payload)
+        return calls
+
+    def next_profile(self):
+        """Once the service knows that it was taken."""
+        sent = eventually(lambda: self.asked("SetChargingProfile")[self._profiles_read :])
+        self._profiles_read += 1
+        profile = sent[0]["csChargingProfiles"]
+        gateway = self.live.app.state.gateway
+        eventually(lambda: not gateway.session(profile["transactionId"]).notes["in_doubt"])
+        return profile
+
+    @property
+    def session(self):
+        return self.live.session({"id": self.transaction})
+
+    @property
+    def noted(self):
+        return self.live.ok("GET", f"/v1/devices/{self.device}")["status"] or {}
+
+    def _listen(self, socket, results):
+        with contextlib.suppress(ConnectionClosed):
+            for text in socket:
+                message = json.loads(text, parse_float=Decimal)
+                if message[0] != 2:
+                    results.put(message)
+                    continue
+                answer = self.answers.get(message[2], lambda: {"status": "Accepted"})()
+                self.heard.append((message[2], message[3]))
+                if isinstance(answer, str):
+                    socket.send(json.dumps([4, message[1], answer, "", {}]))
+                elif answer is not None:
+                    socket.send(json.dumps([3, message[1], answer]))
+        results.put(None)
