@@ -37,6 +37,7 @@ class Played:
                 with self.service.database.read() as connection:
                     known_until = self.service.market(connection, now).published_until(now)
                 self.hours_of_prices.append((known_until - now) / HOUR)
+                assert self.simulation.step()
 
     def visits(self):
         return self.gateway.recent_sessions(VISITOR, 10)[::-1]

@@ -29,15 +29,22 @@ class Charge:
 
     def keep_in_touch(self, gateway: Gateway, revision: int) -> None:
         """Sends a reading if one is due, or else fetches the plan if it is no longer the latest."""
-        session = self.session
-        is_due = self.is_full or self.simulated_to - to_ms(session.metered_at) >= _BETWEEN_READINGS
-        if is_due and self.drawn_kwh > session.metered_kwh:
-            self.session = gateway.read_meter(session.id, self._reading())
-        elif session.plan is not None and session.plan.revision != revision:
-            self.session = gateway.session(session.id)
+        if self._has_news():
+            self.session = gateway.read_meter(self.session.id, self._reading())
+        elif self.session.plan is not None and self.session.plan.revision != revision:
+            self.session = gateway.session(self.session.id)
 
     def unplug(self, gateway: Gateway) -> None:
         self.session = gateway.read_meter(self.session.id, self._reading(), final=True)
+
+    def _has_news(self) -> bool:
+        """An idle car is silent, but for a word just before it starts, or it would count as at risk."""
+        session, now = self.session, self.simulated_to
+        if self.is_full or session.plan is None:
+            return self.drawn_kwh > session.metered_kwh
+        starts_soon = _allowed(session.plan, now, now + _BETWEEN_READINGS) > 0
+        is_due = now - to_ms(session.metered_at) >= _BETWEEN_READINGS
+        return is_due and (starts_soon or self.drawn_kwh > session.metered_kwh)
 
     def _reading(self) -> ReadingForm:
         return ReadingForm(at=None, energy_kwh=self.drawn_kwh, complete=self.is_full)

@@ -56,11 +56,12 @@ class Simulation:
         """Plays the present moment and moves the clock on. False while it waits for the dispatcher."""
         service, now = self._service, self._clock.now()
         self._publish_prices()
+        following = now + self._step_length()
+        # Menus are posted a little ahead, so the clock need never enter an epoch that has none.
         with service.database.read() as connection:
-            if len(service.menus(connection, service.epochs.start_of(now))) < len(service.clusters):
+            if len(service.menus(connection, service.epochs.start_of(following))) < len(service.clusters):
                 return False
         self.fleet.step(now)
-        following = now + self._step_length()
         if now >= self._present:
             self._clock.speed = self._speed
             self.visitor.step(now)
