@@ -11,8 +11,6 @@ from dataclasses import dataclass
 
 import psutil
 
-_SAMPLE_SECONDS = 0.05
-
 
 @dataclass
 class Cost:
@@ -38,7 +36,8 @@ def measured(pid=None):
         cost.peak_mb = max(cost.peak_mb, resident / 1e6)
 
     def watch():
-        while not finished.wait(_SAMPLE_SECONDS):
+        # Sampling takes time from what is measured, so it thins out.
+        while not finished.wait(min(0.05 + (time.perf_counter() - started) / 50, 0.3)):
             sample()
 
     sample()
@@ -60,7 +59,9 @@ def run(*arguments, **environment):
         command = [str(argument) for argument in arguments]
         process = subprocess.Popen(command, stdout=out, stderr=errors, env=os.environ | environment)
         with measured(process.pid) as cost:
+            before = sum(os.times()[2:4])
             process.wait()
+        cost.cpu_seconds = sum(os.times()[2:4]) - before  # exact, where the samples stop short
         out.seek(0), errors.seek(0)
         if process.returncode:
             sys.exit(f"{' '.join(command)} failed:\n{errors.read()}")

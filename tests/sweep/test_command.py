@@ -51,7 +51,8 @@ def test_series_are_compared_within_a_file_or_paired_with_files(sweep):
     )
     flags = "--prices", "=calm.csv", "--series", "", "--prices", "zones.csv", "--series", "wild"
     paired = pd.read_csv(io.StringIO(sweep(*flags).out))
-    assert within["prices"].tolist() == ["zones.csv: calm", "zones.csv: wild"]
+    assert within["prices"].tolist() == ["calm", "wild"]
+    assert paired["prices"].tolist() == ["'=calm.csv", "zones.csv: wild"]
     assert within["aggregator_profit"].is_unique
     assert paired["aggregator_profit"].tolist() == within["aggregator_profit"].tolist()
 

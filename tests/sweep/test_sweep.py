@@ -51,6 +51,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(inputs, tmp_path):
     pd.testing.assert_frame_equal(resumed.table, sweep(inputs).table, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:The .* runs saved")
 def test_a_saved_run_is_used_only_for_the_same_inputs(inputs, tmp_path, monkeypatch):
     program, markets, log = inputs
 
@@ -64,12 +65,14 @@ def test_a_saved_run_is_used_only_for_the_same_inputs(inputs, tmp_path, monkeypa
     assert resumed(program, markets | {"wild": one_price}, log) == 1
     assert resumed(program, markets, log.assign(energy_kwh=log["energy_kwh"].mask(log.index == 7, 0.3))) == 0
     assert resumed(program | {"prices_known_at": "14:00"}, markets, log) == 0
-    assert resumed(end="2026-01-05") == 0
+    with pytest.warns(laxity.LaxityWarning, match="The 9 runs saved .* none is used"):
+        assert resumed(end="2026-01-05") == 0
     for module in (runs, sweeping):
         monkeypatch.setattr(module, "code_digest", lambda: "a later release")
     assert resumed() == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*gap")
 def test_a_failed_run_is_named_and_the_others_are_kept(inputs, tmp_path):
     program, markets, log = inputs
     holed = {"holed": markets["calm"].drop(range(20, 30))} | markets
@@ -124,7 +127,6 @@ def test_effects_are_the_known_ones_of_an_additive_grid():
     assert effects["setting"].tolist() == ["b", "b", "b", "a", "a"]
     assert effects["mean"].tolist() == [1, 4, 7, 3, 5]
     assert effects.iloc[-1][["value", "lowest", "highest", "swing"]].tolist() == ["1", 2, 8, 2]
-    np.testing.assert_allclose(effects["share_of_variance"].iloc[[0, -1]], [6 / 7, 1 / 7])
 
 
 @pytest.mark.parametrize(

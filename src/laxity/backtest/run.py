@@ -17,10 +17,10 @@ from laxity.backtest.capped_fleet import CappedScene
 from laxity.backtest.capped_run import CappedRun, caps_of, check_sites
 from laxity.backtest.customers import Customers, draw_habits
 from laxity.backtest.period import Period, choose_period
-from laxity.backtest.replay import prospects_of
+from laxity.backtest.replay import Prospects, prospects_of
 from laxity.backtest.result import Backtest
 from laxity.backtest.rivals import fixed_share, flat_rebate
-from laxity.backtest.rolling import LEARNERS, design_of, roll_menus
+from laxity.backtest.rolling import LEARNERS, Posted, design_of, roll_menus
 from laxity.backtest.scene import Scene, set_scene
 from laxity.backtest.sensitivity import capped_sensitivity_of, sensitivity_of
 from laxity.errors import InputError, recorded_warnings
@@ -63,7 +63,8 @@ def run_backtest(
     """
     program, progress = _with_cap(load_program(program), cap_kw), progress or (lambda done, total: None)
     caps = caps_of(program)
-    _check_options(foresight, learner, seed, capped=caps is not None)
+    check_options(program, foresight, learner)
+    check_seed(seed)
     first, last = (
         None if day is None else as_date(day, flag) for day, flag in ((start, "--from"), (end, "--to"))
     )
@@ -91,13 +92,9 @@ def run_backtest(
     def draws() -> Iterator[Customers]:
         return (Customers.draw(scene, habits, seed, repeat) for repeat in range(draw_count))
 
-    offers = scene.offers(posted.incentives)
-
-    def looked_up(drawn: Customers, asking: float) -> tuple[Floats, Ints]:
-        modes = drawn.choose(offers, asking=asking)
-        return prospects.profit(offers, modes), modes
-
-    sensitivity, headline = sensitivity_of(scene, period, draws(), looked_up)
+    sensitivity, headline = sensitivity_of(scene, period, draws(), _look_up(scene, posted, prospects))
+    learning = tabulate.learning_table(scene, posted, prospects, draws())
+    del prospects  # the largest array of all
     capped, about_cap = None, {}
     if caps is None:
         schemes |= {name: settle(menus) for name, menus in rivals.items()}
@@ -144,7 +141,7 @@ def run_backtest(
         sensitivity,
         tabulate.trace_table(scene, customers, schemes["menu"], schemes["dynamic_pricing"]),
         tabulate.load_table(scene, schemes["no_program"], schemes["menu"], capped),
-        tabulate.learning_table(scene, posted, prospects, draws()),
+        learning,
         partial(tabulate.menus_table, scene, posted),
         partial(tabulate.choices_table, scene, posted, capped),
         assumptions_of(scene, inputs, log, learner, foresight=foresight == "perfect", align=align),
@@ -164,21 +161,33 @@ def _with_cap(program: Program, cap_kw: float | None) -> Program:
     return program.model_copy(update={"cap_kw": float(cap_kw)})
 
 
+def _look_up(
+    scene: Scene, posted: Posted, prospects: Prospects
+) -> Callable[[Customers, float], tuple[Floats, Ints]]:
+    """Each session's profit and mode, for any draw of customers and multiple of what they ask."""
+    offers = scene.offers(posted.incentives)
+
+    def outcome(drawn: Customers, asking: float) -> tuple[Floats, Ints]:
+        modes = drawn.choose(offers, asking=asking)
+        return prospects.profit(offers, modes), modes
+
+    return outcome
+
+
 def _stage(progress: Callable[[int, int], None], stage: int, stages: int) -> Callable[[int, int], None]:
     return lambda done, total: progress(stage * total + done, stages * total)
 
 
-def _check_options(foresight: str, learner: str | None, seed: int, *, capped: bool) -> None:
+def check_options(program: Program, foresight: str = "day-ahead", learner: str | None = None) -> None:
     if foresight not in ("day-ahead", "perfect"):
         raise InputError(f"--foresight is {foresight!r}. Choose day-ahead or perfect.")
     if learner is not None and learner not in LEARNERS:
         raise InputError(f"--learner is {learner!r}. Choose one of {', '.join(LEARNERS)}.")
-    if learner is not None and capped:
+    if learner is not None and caps_of(program) is not None:
         raise InputError(
             "A backtest cannot learn and keep a power cap at once. Leave out --learner, or the cap: "
             "--cap-kw, and the program's cap_kw and [[site]] tables."
         )
-    check_seed(seed)
 
 
 def _summary(scene: Scene, period: Period, ours: Accounts) -> dict[str, Any]:

@@ -177,7 +177,8 @@ def _markets(
     are_names_enough, markets = len({file.name for file in files}) == len(set(files)), {}
     for file, own_series, unit, rate in zip(files, *flags, strict=True):
         name = file.name if are_names_enough and file.name else str(file)
-        name += f": {own_series}" if own_series and len(set(series)) > 1 else ""
+        if own_series and len(set(series)) > 1:
+            name = f"{name}: {own_series}" if len(set(files)) > 1 else own_series
         if name in markets:
             raise InputError(f"--prices {name} is given twice. Give each market once.")
         zone, currency = program.timezone, program.currency

@@ -11,7 +11,7 @@ import pandas as pd
 from laxity.report.wording import money
 
 _MOST_RUNS_SHOWN = 200
-_MOST_TICKS = 5
+_MOST_TICKS = 6
 
 
 def render_sweep(
@@ -48,6 +48,7 @@ def render_sweep(
         "size": profit.abs().max(),
         "priors": table["assumed_prior"].unique().tolist(),
         "periods": (table["from"] + " to " + table["to"]).unique().tolist(),
+        "days": (pd.to_datetime(table["to"]) - pd.to_datetime(table["from"])).min().days + 1,
         "over_cap": int((table["excess_over_cap_kwh"] > 0).sum()),
         "missed": int((table["missed_deadlines"] > 0).sum()),
     }

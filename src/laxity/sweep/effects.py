@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-_COLUMNS = ["setting", "value", "mean", "lowest", "highest", "swing", "share_of_variance"]
+_COLUMNS = ["setting", "value", "mean", "lowest", "highest", "swing"]
 
 
 def comparable_profit(table: pd.DataFrame) -> "tuple[pd.Series[float], str]":
@@ -15,19 +15,12 @@ def comparable_profit(table: pd.DataFrame) -> "tuple[pd.Series[float], str]":
 
 
 def main_effects(table: pd.DataFrame, settings: Sequence[str]) -> pd.DataFrame:
-    """A row for each value of each setting that has several, the setting with the largest swing first.
-
-    A grid holds every combination once, so the settings' shares of the variance do not overlap. What they
-    leave is due to settings acting together.
-    """
+    """A row for each value of each setting that has several, the setting with the largest swing first."""
     profit, parts = comparable_profit(table)[0], []
-    variance = profit.var(ddof=0)
     for setting in settings:
         levels = profit.groupby(table[setting], sort=False).agg(mean="mean", lowest="min", highest="max")
         if len(levels) > 1:
-            means = levels["mean"]
-            share = means.var(ddof=0) / variance if profit.nunique() > 1 else 0.0
-            levels = levels.assign(setting=setting, swing=means.max() - means.min(), share_of_variance=share)
+            levels = levels.assign(setting=setting, swing=levels["mean"].max() - levels["mean"].min())
             parts.append(levels.assign(value=[str(value) for value in levels.index])[_COLUMNS])
     parts.sort(key=lambda part: -part["swing"].iloc[0])
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)

@@ -10,9 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from laxity.backtest.capped_run import caps_of
 from laxity.backtest.period import choose_period
-from laxity.backtest.run import _check_options, check_seed
+from laxity.backtest.run import check_options, check_seed
 from laxity.errors import InputError, LaxityError, warn
 from laxity.program import Program, load_program
 from laxity.program.reading import ProgramSource
@@ -78,8 +77,7 @@ def run_sweep(
     _check_arguments(sources, seeds, jobs, scheduler)
     points = grid_points(program, {} if vary is None else vary, len(sources) * len(seeds))
     for point in points:
-        foresight, learner = point.options.get("foresight", "day-ahead"), point.options.get("learner")
-        _check_options(foresight, learner, 0, capped=caps_of(point.program) is not None)
+        check_options(point.program, **point.options)
     first, last = (
         None if day is None else as_date(day, flag) for day, flag in ((start, "--from"), (end, "--to"))
     )
@@ -105,6 +103,11 @@ def run_sweep(
     saved = None if state is None else SavedRuns.open(state)
     outcomes = {key: outcome for key in keys if saved and (outcome := saved.get(key))}
     resumed = sum(key in outcomes for key in keys)
+    if saved and not resumed and (others := saved.count()):
+        warn(
+            f"The {others:,} runs saved in {saved.folder} are for other inputs or another version of "
+            "Laxity, so none is used."
+        )
 
     if to_do := {key: run for key, run in zip(keys, runs, strict=True) if key not in outcomes}:
         if scheduler is None:

@@ -46,6 +46,9 @@ class SavedRuns:
                 "and run the sweep again; it goes on from the runs already saved."
             ) from None
 
+    def count(self) -> int:
+        return sum(1 for _ in self.folder.glob(self._path("*").name))
+
     def _path(self, key: str) -> Path:
         return self.folder / f"run-{key}.json"
 
