@@ -48,9 +48,9 @@ def contracts(count: int, washers: float, sites: int, rng: np.random.Generator) 
 def measure(name: str, outlook: Outlook, hours: float, washers: float = 0.0, sites: int = 0) -> None:
     """The cap lets all the energy through in `hours`. A tenth as many again are running, and cannot move."""
     rng = np.random.default_rng(0)
-    jobs, fixed = (
-        contracts(CONTRACTS, washers, sites, rng),
-        contracts(CONTRACTS // 10, washers, sites, rng).at_once(),
+    jobs, begun = contracts(CONTRACTS, washers, sites, rng), contracts(CONTRACTS // 10, washers, sites, rng)
+    fixed = begun.running(np.arange(len(begun)), NOW - begun.duration * rng.random(len(begun))).between(
+        NOW, np.inf
     )
     energy = jobs.kw @ jobs.duration + fixed.kw @ (fixed.end - fixed.start)
     cap_kw = energy * EPOCH_HOURS / hours

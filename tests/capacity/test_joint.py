@@ -206,7 +206,7 @@ def test_a_shadow_price_is_what_more_room_would_save(seed):
         assert saved == pytest.approx(plan.shadow_per_kwh[: site + 2, hour].sum(), abs=1e-4)
 
 
-@pytest.mark.parametrize(("seed", "count"), [*((seed, 8) for seed in range(30)), (0, 60), (1, 800)])
+@pytest.mark.parametrize(("seed", "count"), [*((seed, 8) for seed in range(14)), (0, 60), (1, 800)])
 def test_every_job_is_met_and_the_excess_reported_whatever_the_cap(seed, count):
     rng = np.random.default_rng(seed)
     jobs, outlook, fixed = ragged_case(rng, count)

@@ -12,6 +12,7 @@ from laxity.loads.base import ROUNDING
 from laxity.timeline import Floats, Ints
 
 _CLOSE_KW = 1e-3
+_MOST_PIECES = 200  # over which a job spreads what does not fit
 
 
 def least_mode(room: Room, job: Jobs) -> int | None:
@@ -48,11 +49,13 @@ def topped_up(room: Room, job: Jobs, price_per_kwh: Floats, placed: Runs) -> Run
     site, full_kw, least_kw = int(job.site[0]), job.kw[0], job.least_kw[0]
     missing = full_kw * job.duration[0] - placed.kw @ (placed.end - placed.start)
     own, found = Skyline.of(placed.start, placed.end, placed.kw), []
-    for allowed in ("unreserved", "free", "excess"):
+    for allowed in ("unreserved", "free", "excess")[room.reserve_kw is None :]:
         needed = -np.inf if allowed == "excess" else 2 * CRUMB if len(own.kw) > 1 else least_kw
         edges = _window(room, job, needed, own.edges_between(job.earliest[0], job.deadline[0]))
-        free, drawn = room.free(site, edges[:-1], reserving=allowed == "unreserved"), own.at(edges[:-1])
-        price = prices_at(price_per_kwh, edges[:-1])
+        free = room.free(site, edges[:-1], reserving=allowed == "unreserved")
+        if allowed == "excess" and len(free) > _MOST_PIECES:
+            edges, free = _coarser(edges, free, own)
+        drawn, price = own.at(edges[:-1]), prices_at(price_per_kwh, edges[:-1])
         if allowed == "excess":
             rise = _least_rise(np.diff(edges), free, full_kw - drawn, least_kw - drawn, missing)
             kw = usable_kw(free + rise, full_kw - drawn, least_kw - drawn)
@@ -138,6 +141,14 @@ def _window(room: Room, job: Jobs, least_kw: float, *cuts: Floats) -> Floats:
         raise InputError(f"{len(job)} jobs were given where one is placed. Use plan_jointly for several.")
     room.check_sites(job.site)
     return room.pieces(int(job.site[0]), job.earliest[0], job.deadline[0], least_kw, job.peak_kw[0], *cuts)
+
+
+def _coarser(edges: Floats, free: Floats, own: Skyline) -> tuple[Floats, Floats]:
+    """Fewer pieces, each with the least room of those that it joins. The job's own draw is steady in each."""
+    kept = np.zeros(len(edges), dtype=bool)
+    kept[:: len(edges) // _MOST_PIECES] = kept[-1] = True
+    kept[edges.searchsorted(own.edges_between(edges[0], edges[-1]))] = True
+    return edges[kept], np.minimum.reduceat(free, np.flatnonzero(kept)[:-1])
 
 
 def _least_rise(lengths: Floats, free: Floats, most_kw: Floats, least_kw: Floats, need: float) -> float:

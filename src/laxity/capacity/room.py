@@ -1,6 +1,7 @@
 """The power that is left under the caps, moment by moment."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,7 @@ _FEW_RUNS = 6
 
 
 class Room:
-    """What `runs` leave under the caps. `take` is the one thing that changes it.
+    """What `runs` leave under the caps. Only `take` and `add` change it.
 
     `reserve_kw[cap, epoch]` is kept for load that has yet to arrive: plans use it only if they must.
     """
@@ -74,10 +75,18 @@ class Room:
 
     def take(self, runs: Runs) -> None:
         self.check_sites(runs.site)
-        self._add(0, runs.start, runs.end, runs.kw)
-        for site in set(runs.site.tolist()) - {NO_SITE}:
-            own = runs.site == site
-            self._add(1 + site, runs.start[own], runs.end[own], runs.kw[own])
+        if len(runs) <= _FEW_RUNS:
+            for run in _one_by_one(runs):
+                self.add(*run)
+            return
+        for cap in {0, *(1 + runs.site).tolist()}:
+            own = runs[runs.site == cap - 1] if cap else runs
+            self._loads[cap] = self.load(cap).together(Skyline.of(own.start, own.end, own.kw))
+
+    def add(self, site: int, start: float, end: float, kw: float) -> None:
+        """Takes one run, whose times are `snapped`."""
+        for cap in {0, 1 + site} if end > start else ():
+            self._loads[cap] = self.load(cap).plus(start, end, kw)
 
     def after(self, runs: Runs) -> "Room":
         """A copy with these runs taken too."""
@@ -98,21 +107,12 @@ class Room:
 
     def holds(self, runs: Runs) -> bool:
         """Whether each of the runs would fit, taken alone."""
-        columns = (column.tolist() for column in (runs.site, runs.start, runs.end, runs.kw))
-        return all(
-            self.load(cap).highest(start, end) + kw <= self.caps.kw[cap] + CRUMB
-            for site, start, end, kw in zip(*columns, strict=True)
-            for cap in {0, 1 + site}
-        )
+        return all(self.fits(*run) for run in _one_by_one(runs))
 
-    def _add(self, cap: int, start: Floats, end: Floats, kw: Floats) -> None:
-        load = self.load(cap)
-        if len(kw) > _FEW_RUNS:
-            load = load.together(Skyline.of(start, end, kw))
-        else:
-            for run in zip(snapped(start).tolist(), snapped(end).tolist(), kw.tolist(), strict=True):
-                load = load.plus(*run) if run[1] > run[0] else load
-        self._loads[cap] = load
+    def fits(self, site: int, start: float, end: float, kw: float) -> bool:
+        return all(
+            self.load(cap).highest(start, end) + kw <= self.caps.kw[cap] + CRUMB / 2 for cap in {0, 1 + site}
+        )
 
     def check_sites(self, sites: Ints) -> None:
         if len(sites) and not NO_SITE <= sites.min() <= sites.max() < len(self.caps.site_kw):
@@ -178,3 +178,8 @@ class Room:
             drawing = start.searchsorted(over, "right") > end.searchsorted(over, "right")
             first = min(first, over[drawing].min(initial=np.inf))
         return float(first)
+
+
+def _one_by_one(runs: Runs) -> Iterator[tuple[int, float, float, float]]:
+    start, end = snapped([runs.start, runs.end]).tolist()
+    return zip(runs.site.tolist(), start, end, runs.kw.tolist(), strict=True)

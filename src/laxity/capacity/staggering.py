@@ -70,25 +70,34 @@ def _in_turns(
     order = np.lexsort((-energy / wanted.kw, jobs.deadline))
     throughout = energy >= wanted.kw * (slot[1] - slot[0] - CRUMB)
     throughout[order] = _fitting(wanted[order], throughout[order], room)
-    parts = [wanted[throughout]]
-    steady_kw = by_cap(parts[0].site, parts[0].kw, len(room.caps.kw))
+    steady = wanted[throughout]
+    steady_kw = by_cap(steady.site, steady.kw, len(room.caps.kw))
     taken = room.during(*slot, {cap: steady_kw[cap] for cap in {0, *(1 + jobs.site).tolist()}})
-    cursors, all_missing = dict.fromkeys(jobs.site.tolist(), 0.0), 0.0
-    cursor = slot[0]
-    for index in order[~throughout[order]].tolist():
-        site, opens, closes = int(jobs.site[index]), wanted.start[index], wanted.end[index]
-        turn = cursors[site] or cursor
-        cut = np.array([min(max(turn, opens), closes)])
-        edges = taken.pieces(site, opens, closes, jobs.least_kw[index], wanted.kw[index], cut)
-        kw = usable_kw(taken.free(site, edges[:-1]), wanted.kw[index], jobs.least_kw[index])
-        by_turn = np.argsort(2 * (kw < wanted.kw[index]) + (edges[:-1] < turn), kind="stable")
-        start, end, kw, missing = filled(edges, kw, by_turn, energy[index], jobs.kw[index])
-        all_missing += missing
-        if len(kw):
-            cursor = cursors[site] = float(end[-1])
-            parts.append(Runs(np.full(len(kw), index), np.full(len(kw), site), start, end, kw))
-            taken.take(parts[-1])
-    return Runs.joined(parts), all_missing
+    turns: list[tuple[float, ...]] = []
+    cursors, cursor, all_missing = dict[int, float](), slot[0], 0.0
+    order, lengths = order[~throughout[order]], snapped(energy / wanted.kw)
+    columns = (
+        order,
+        *(column[order] for column in (jobs.site, wanted.start, wanted.end, wanted.kw, lengths)),
+    )
+    for index, site, opens, closes, most_kw, length in zip(*(c.tolist() for c in columns), strict=True):
+        turn = min(max(cursors.get(site, cursor), opens), closes)
+        beyond = min(turn + length - closes, turn - opens)
+        runs = [(turn, min(turn + length, closes), most_kw), (opens, opens + beyond, most_kw)]
+        runs = [run for run in runs if run[1] - run[0] > CRUMB / 2]
+        if not all(taken.fits(site, *run) for run in runs):
+            edges = taken.pieces(site, opens, closes, jobs.least_kw[index], most_kw, np.array([turn]))
+            kw = usable_kw(taken.free(site, edges[:-1]), most_kw, jobs.least_kw[index])
+            by_turn = np.argsort(2 * (kw < most_kw) + (edges[:-1] < turn), kind="stable")
+            start, end, kw, missing = filled(edges, kw, by_turn, energy[index], jobs.kw[index])
+            runs = list(zip(start.tolist(), end.tolist(), kw.tolist(), strict=True))
+            all_missing += missing
+        for run in runs:
+            taken.add(site, *run)
+            turns.append((index, site, *run))
+            cursor = cursors[site] = run[1]
+    table = np.array(turns, dtype=float).reshape(-1, 5).T
+    return Runs.joined([steady, Runs(*table[:2].astype(np.int64), *table[2:])]), all_missing
 
 
 def _fitting(runs: Runs, candidates: Bools, room: Room) -> Bools:
