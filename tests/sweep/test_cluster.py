@@ -64,6 +64,12 @@ def test_a_cluster_that_cannot_see_the_files_gives_the_local_table(
     assert len(list(Path("runs").iterdir())) == len(local)
 
 
+def test_a_worker_with_another_version_is_named_before_any_run(cluster, inputs, monkeypatch):
+    monkeypatch.setattr(on_dask, "code_digest", os.getpid)  # differs in every process
+    with pytest.raises(laxity.InputError, match=r"worker at tcp://127\.0\.0\.1:.* another version"):
+        laxity.run_sweep(*inputs, scheduler=cluster.address)
+
+
 def test_a_worker_killed_halfway_changes_nothing(cluster, inputs, local):
     interrupted = []
 
@@ -88,7 +94,7 @@ def test_a_lost_scheduler_is_an_error_and_the_sweep_resumes_locally(
         if done:
             cluster.scheduler.kill()
 
-    monkeypatch.setattr(on_dask, "_CONNECT_SECONDS", 2)
+    monkeypatch.setattr(on_dask, "_PATIENCE_SECONDS", 2)
     with pytest.raises(laxity.LaxityError, match="was lost"):
         laxity.run_sweep(
             *inputs, **GRID, scheduler=cluster.address, state=tmp_path, progress=kill_the_scheduler

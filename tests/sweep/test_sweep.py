@@ -147,7 +147,9 @@ def test_effects_are_the_known_ones_of_an_additive_grid():
         ({"start": "2030-01-01"}, "calm: The prices run"),
         ({"jobs": 0}, "1 or more"),
         ({"scheduler": "tcp://127.0.0.1:1"}, "Give it or --scheduler"),
-        ({"scheduler": "", "jobs": None}, "dask scheduler"),
+        ({"scheduler": "", "jobs": None}, "not an address"),
+        ({"scheduler": "htp://127.0.0.1:1", "jobs": None}, "not an address"),
+        ({"scheduler": "127.0.0.1", "jobs": None}, "not an address"),
         ({"state": __file__}, "another --state"),
     ],
 )
