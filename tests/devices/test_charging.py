@@ -98,6 +98,10 @@ def test_under_a_cap_a_run_is_limited_to_its_planned_power(live, new_charger):
     charger.start()
     expected = [("17:55", 0), ("21:00", 13), ("22:00", 0), ("03:00", 32), "04:00"]
     assert periods_of(charger.next_profile()) == expected
+    live.register(protocol="ocpp", power_kw=3, energy_kwh=6)  # with two periods, it is always a step ahead
+    assert periods_of(charger.next_profile()) == [("17:55", 0), ("21:00", 13), "22:00"]
+    live.move_to("2026-01-05 21:00", dispatch=False)
+    assert periods_of(charger.next_profile()) == [("20:55", 13), ("22:00", 0), "03:00"]
 
 
 @pytest.mark.parametrize(
@@ -177,6 +181,27 @@ def test_a_night_offline_is_settled_from_the_backlog(live, held):
     assert_paid_once_in_full(held)
 
 
+def test_a_backlog_that_comes_slowly_is_not_taken_for_a_slow_clock(live, held):
+    held.answers["GetCompositeSchedule"] = lambda: {"status": "Rejected"}
+    live.move_to("2026-01-06 09:00")
+    held.connect(boot=False)
+    for arrives, (time, kwh) in zip(("09:00", "10:00", "11:00"), NIGHT, strict=True):
+        live.move_to(f"2026-01-06 {arrives}", dispatch=False)
+        held.meter(kwh, at=time)
+    held.stop(6, at="2026-01-06 07:00")
+    assert held.session["ended"] == "2026-01-06T07:00:00Z"
+    assert_paid_once_in_full(held)
+
+
+def test_a_profile_refused_because_the_car_has_left_is_no_problem(live, new_charger):
+    charger = new_charger().connect()
+    charger.answers["SetChargingProfile"] = lambda: {"status": "Rejected"}
+    charger.status("Available")
+    charger.start()
+    eventually(lambda: charger.call("Heartbeat") and len(charger.asked("SetChargingProfile")) > 2)
+    assert (charger.session["release_reason"], charger.noted.get("problem")) == (None, None)
+
+
 def test_a_stop_without_an_id_ends_its_own_session_and_never_the_next(live, held):
     charge(held)
     held.stop(6, transactionId=-1)
@@ -240,7 +265,9 @@ def test_a_clock_that_is_set_back_does_not_delay_the_release(live, held, tells_i
     held.ahead = pd.Timedelta(hours=-2)
     held.meter_at("2026-01-05 18:10", 0)
     eventually(lambda: len(held.asked("GetCompositeSchedule")) == 2)
-    for minute in (15, 20, 25):
+    if tells_its_time:
+        eventually(lambda: held.noted["clock_offset_seconds"] == -7200)
+    for minute in (15, 20, 25, 30):
         held.meter_at(f"2026-01-05 18:{minute}", 0)
     assert periods_of(held.next_profile())[1] == ("00:00", 32)
 

@@ -49,7 +49,7 @@ def test_a_car_left_alone_with_a_profile_never_falls_behind_its_plan(
         runs=[RunView(start=from_ms(a), end=from_ms(b), power_kw=kw) for a, b, kw in runs],
     )
     dialect = Dialect(DeviceOptions(rate_unit=unit, max_periods=periods, relative_profiles=relative))
-    steps = shortened(steps_of(plan, NOW, math.inf if capped else power_kw), periods)
+    steps = shortened(steps_of(plan, NOW, math.inf if capped else power_kw), periods, capped=capped)
     profile = remove_nones(profile_of(steps, dialect, 7, 1, power_kw, ahead))
     clock = ManualClock(NOW)
     quirks = Quirks(clock_ahead=ahead, unit={"A": "Current", "W": "Power"}[unit], most_periods=periods)

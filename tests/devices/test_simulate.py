@@ -98,5 +98,7 @@ def test_a_bad_broker_address_is_refused_without_quoting_it(url):
     ],
 )
 def test_a_payment_that_is_doubled_lost_or_too_large_fails_the_rehearsal(payments, paid, is_right):
-    result = Result("car", {"contract": {"pay": 0.5, "paid": paid}}, True, True, payments, None)
+    result = Result(
+        "car", {"contract": {"pay": 0.5, "paid": paid, "short_kwh": None}}, True, True, payments, None
+    )
     assert result.failures == ([] if is_right else ["car was paid wrongly."])

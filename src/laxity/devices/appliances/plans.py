@@ -2,22 +2,24 @@
 
 from typing import Any
 
-from laxity.service.clock import to_ms
+from laxity.service.clock import MINUTE, to_ms
 from laxity.service.forms import QuoteForm
 from laxity.service.gateway import Gateway
 from laxity.service.refusals import Refusal, Unavailable
 from laxity.service.views import DeviceView, Quote, SessionView
 
+_REFRESH = 5 * MINUTE  # for a menu that is posted late, and what the owner's other devices earn
+
 
 def plan_message(gateway: Gateway, device: DeviceView) -> tuple[dict[str, Any], int]:
-    """With the time at which it next changes by itself."""
+    """With the time at which it may next change by itself."""
     session = next(iter(gateway.recent_sessions(device.id, 1)), None)
     customer, now, epochs = gateway.customer(device.customer_id), gateway.clock.now(), gateway.service.epochs
     plan = session.plan if session else None
     contract = session.contract if session else None
     wanted = device.preference.ready_by if device.preference else None
     timing = {"run_now": False, "runs": [], "start_by": None, "free_from": None}
-    changes = [epochs.start_of(now) + epochs.length]  # with the next menu
+    changes = [epochs.start_of(now) + epochs.length, now + _REFRESH]
     if plan is not None:
         timing = plan.model_dump(mode="json", include=set(timing))
         moments = map(to_ms, (plan.free_from, *(end for run in plan.runs for end in (run.start, run.end))))

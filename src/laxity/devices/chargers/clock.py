@@ -3,11 +3,15 @@
 An old stamp is either a replay or a slow clock. In doubt the offset is taken low, which releases a car early.
 """
 
+import itertools
+from collections import deque
+
 from laxity.service.clock import DAY, MINUTE, SECOND
 
 TOLERANCE = 30 * SECOND
 _OLD = 2 * MINUTE
 _ASK_AT_MOST_EVERY = 5 * MINUTE
+_AGREEING = 4
 _OLDEST = 29 * DAY  # the service takes nothing older than 30
 
 
@@ -16,7 +20,7 @@ class ChargerClock:
         self._offset = offset
         self._asked: int | None = None
         self._answers, self._doubted = False, False
-        self._last_old: tuple[int, int] | None = None
+        self._old: deque[tuple[int, int]] = deque(maxlen=_AGREEING)
 
     @property
     def offset(self) -> int:
@@ -54,11 +58,11 @@ class ChargerClock:
             self._offset = 0 if abs(least) <= TOLERANCE else least
         elif least < self._offset - _OLD:
             self._doubted = True
-            if not self._answers and self._keeps_pace(least, received):
+            self._old.append((least, received))
+            if not self._answers and self._keeps_pace():
                 self._offset = 0 if abs(least) <= TOLERANCE else least
-            self._last_old = least, received
         else:
-            self._last_old = None
+            self._old.clear()
 
     def date(self, stamp: int | None, received: int) -> int:
         """On our clock."""
@@ -66,9 +70,9 @@ class ChargerClock:
             return received
         return min(stamp - self.offset, received)
 
-    def _keeps_pace(self, least: int, received: int) -> bool:
-        """A backlog arrives all at once. Live messages on a slow clock are always late by the same."""
-        if self._last_old is None:
-            return False
-        before, then = self._last_old
-        return received - then >= 45 * SECOND and abs(least - before) <= TOLERANCE / 3
+    def _keeps_pace(self) -> bool:
+        """Live messages on a slow clock are always late by the same. Two of a backlog can be, by chance."""
+        return len(self._old) == _AGREEING and all(
+            received - then >= 45 * SECOND and abs(least - before) <= TOLERANCE / 3
+            for (before, then), (least, received) in itertools.pairwise(self._old)
+        )

@@ -61,9 +61,12 @@ def steps_of(plan: PlanView, now: int, unlimited_from_kw: float, paused_until: i
     return _without_repeats([Step(moment, limit(moment)) for moment in sorted(changes) if moment >= now])
 
 
-def shortened(steps: list[Step], periods: int) -> list[Step]:
-    """What does not fit is left free, which can only finish sooner. It is sent when its time comes."""
-    last = min(max(periods, 2), len(steps)) - 1
+def shortened(steps: list[Step], periods: int, *, capped: bool) -> list[Step]:
+    """What does not fit is left free, which can only finish sooner. It is sent when its time comes.
+
+    Under a cap the next limit must be there beforehand, so the profile's end may serve as its release.
+    """
+    last = min(periods if capped else max(periods - 1, 1), len(steps) - 1)
     return _without_repeats([*steps[:last], Step(steps[last].start, None)])
 
 

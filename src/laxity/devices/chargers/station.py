@@ -24,7 +24,7 @@ from laxity.service.views import DeviceView
 
 HEARTBEAT_SECONDS = 900
 _FIRST_WORD_SECONDS = 2  # a charger that only reconnects need not say anything
-_BACKLOG, _BACKLOG_GAP_SECONDS = 10 * MINUTE, 1
+_BACKLOG, _BACKLOG_REAL, _BACKLOG_GAP_SECONDS = 10 * MINUTE, 10 * SECOND, 1
 _STARTS_BY_ITSELF_WITHIN = 30 * SECOND
 _FLOWS = ("Charging", "SuspendedEV", "SuspendedEVSE", "Faulted")
 _ACCEPTED = {"id_tag_info": {"status": "Accepted"}}
@@ -37,12 +37,12 @@ class Station:
         known = self.status.facts.get("clock_offset_seconds")
         self._clock = ChargerClock(None if known is None else known * SECOND)
         self._transactions = Transactions(gateway, device.id, self._clock, self.status)
+        self._connectors: dict[int, str] = {}  # the last status of each
         self._peer = Peer(wire, self._handlers(), self._answered, strict=False)
-        self._steering = Steering(self._peer, gateway.clock, self._clock, self.status)
+        self._steering = Steering(self._peer, gateway.clock, self._clock, self.status, self._connectors)
         self._configuration: Configuration | None = None
         self._wake, self._ready = asyncio.Event(), asyncio.Event()
         self._revisions: dict[int, int] = {}
-        self._connectors: dict[int, str] = {}
         self._start_at: dict[int, int] = {}  # by connector
         self._due, self._heard, self._booted = math.inf, 0.0, False
 
@@ -106,7 +106,8 @@ class Station:
             self._clock.told(stamp, asked, self._gateway.clock.now())
 
     async def _steer(self, dialect: Dialect) -> float:
-        if self._transactions.lag > _BACKLOG and time.monotonic() - self._heard < _BACKLOG_GAP_SECONDS:
+        backlog = max(_BACKLOG, _BACKLOG_REAL * self._gateway.clock.speed)
+        if self._transactions.lag > backlog and time.monotonic() - self._heard < _BACKLOG_GAP_SECONDS:
             return 0  # plans made on half a backlog are not worth sending
         await self._transactions.catch_up(self._revisions)
         capped = self.device.site is not None or self._gateway.service.program.cap_kw is not None

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+from collections.abc import Mapping
 
 from laxity.devices.chargers.clock import TOLERANCE, ChargerClock
 from laxity.devices.chargers.profiles import Dialect, Step, differ, profile_of, shortened, spliced, steps_of
@@ -16,7 +17,15 @@ _TRIES = 2
 
 
 class Steering:
-    def __init__(self, peer: Peer, clock: Clock, charger_clock: ChargerClock, status: Status) -> None:
+    def __init__(
+        self,
+        peer: Peer,
+        clock: Clock,
+        charger_clock: ChargerClock,
+        status: Status,
+        connectors: Mapping[int, str],
+    ) -> None:
+        self._connectors = connectors
         self._peer, self._clock, self._charger_clock, self._status = peer, clock, charger_clock, status
 
     async def steer(self, transaction: Transaction, dialect: Dialect, *, capped: bool) -> float:
@@ -32,7 +41,7 @@ class Steering:
             # Without a cap, a limit in a run could only slow a car that is faster than we think.
             unlimited_from_kw = math.inf if capped else session.power_kw * 0.999
             steps = steps_of(session.plan, now, unlimited_from_kw, transaction.paused_until)
-            wanted = shortened(steps, dialect.periods)
+            wanted = shortened(steps, dialect.periods, capped=capped)
             is_due = self._is_due(transaction, wanted, dialect, now)
             failure = await self._install(transaction, wanted, dialect) if is_due else None
             if failure is None:
@@ -73,12 +82,13 @@ class Steering:
         return None
 
     async def _let_go(self, transaction: Transaction, failure: str) -> None:
-        if transaction.session.ended is not None:
-            return
+        session = transaction.session
+        if session.ended is not None or self._connectors.get(session.connector) in ("Available", "Finishing"):
+            return  # the car has left, and its stop is still on the way
         await transaction.give_up(_refused(failure))
         await self._status.save()
         with contextlib.suppress(CallFailed):  # then an earlier profile stays, with its own release
-            await self._peer.call("ClearChargingProfile", {"id": transaction.session.connector})
+            await self._peer.call("ClearChargingProfile", {"id": session.connector})
         now = self._clock.now()
         transaction.installed = spliced(transaction.installed, [Step(now, None)], now)
         await transaction.note(steps=transaction.installed, gave_up=True)

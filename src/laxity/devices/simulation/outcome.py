@@ -36,6 +36,9 @@ class Result:
     def failures(self) -> list[str]:
         checks = {
             "was not ready in time": self.on_time,
+            "was wrongly recorded as late": not (
+                self.on_time and self.contract and self.contract["short_kwh"]
+            ),
             "was not settled on what it drew": self.metered_rightly,
             "was paid wrongly": self.paid_rightly,
         }
