@@ -142,6 +142,6 @@ def norway(first: dt.date, last: dt.date, caps_kw: list[float] | None) -> None:
 if __name__ == "__main__":
     if sys.argv[1:] == ["norway"]:
         norway(dt.date(2019, 1, 1), dt.date(2019, 12, 31), None)
-        norway(dt.date(2019, 11, 1), dt.date(2019, 12, 31), [60, 45, 30])
+        norway(dt.date(2019, 11, 1), dt.date(2019, 12, 31), [45, 30])
     else:
         speed()

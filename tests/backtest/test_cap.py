@@ -63,6 +63,14 @@ def test_a_contract_gives_way_to_someone_who_does_not_enrol():
     assert result.summary["cap"]["peak_kw"] == {"no_program": 11, "without_cap": 22, "with_cap": 11}
 
 
+def test_contracts_make_way_while_they_still_have_slack():
+    """The newcomer leaves room for one car now, and takes the cheap hour of the two that were waiting."""
+    log = sessions(*overnight(2), ("2026-01-05 00:30", "2026-01-05 03:30", 33, 11))
+    summary = laxity.run_backtest(fleet(ELEVEN), NIGHT, log, cap_kw=22).summary
+    assert (summary["enrolled"], summary["missed_deadlines"]) == (2, 0)
+    assert summary["cap"]["peak_kw"] == {"no_program": 33, "without_cap": 33, "with_cap": 22}
+
+
 def test_the_menu_stops_selling_an_hour_that_filled_up_yesterday():
     log = sessions(*overnight(3), *overnight(3, day=6))
     menus = laxity.run_backtest(fleet(ELEVEN), NIGHT, log, cap_kw=25).menus.set_index(

@@ -231,6 +231,16 @@ def test_a_cap_that_some_schedule_keeps_is_kept_at_every_moment(seed):
     assert excess(caps, runs, fixed) < 1e-5
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_real_chargers_keep_a_cap_that_charging_at_once_would_keep(seed):
+    jobs, outlook, fixed = ragged_case(np.random.default_rng(seed), 10, kinds=[CAR, CAR, CAR, VAN])
+    peaks = loads_under(Caps(1, (1, 1)), jobs.at_once(), fixed)[0].max(axis=1) + 1e-6
+    caps = Caps(peaks[0], tuple(peaks[1:]))
+    runs = plan_jointly(jobs, outlook, Room(caps, fixed)).runs
+    assert_every_job_is_met(jobs, runs)
+    assert excess(caps, runs, fixed) < 1e-5
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_cap_that_never_binds_changes_no_plan(seed):
     jobs, outlook, fixed = ragged_case(np.random.default_rng(seed), 20)

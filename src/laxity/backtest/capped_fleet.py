@@ -114,11 +114,13 @@ class Fleet:
     def _start_at_once(self, session: int, now: float) -> None:
         runs = self.capped.at_once[self._run_of[session] : self._run_of[session + 1]].shifted(-self._origin)
         self._fixed.append(runs)
-        fits = self._room.holds(runs)
         self._room.take(runs)
-        if not fits:
-            overload = self._room.first_overload(self._plan.between(now - self._origin, np.inf))
-            self._due = min(self._due, max(now, overload + self._origin))
+        # Contracts make way now, while they still have slack, and not when the room runs out.
+        planned = self._plan.between(runs.start.min(initial=np.inf), runs.end.max(initial=0.0))
+        if self._room.first_overload(planned) < np.inf:
+            self._due = now
+        elif self._room.first_overload(planned, reserving=True) < np.inf:
+            self._due = min(self._due, math.floor(now) + 1)
 
     def _replan(self, now: float) -> None:
         self._commit(now)

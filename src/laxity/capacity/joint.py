@@ -16,7 +16,7 @@ from laxity.loads.base import Outlook, Requests
 from laxity.loads.interruptible import Interruptible
 from laxity.timeline import Floats, Ints
 
-_MOST_JOBS_HURRIED = 500
+_MOST_JOBS_RETRIED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +90,34 @@ def _attempts(
     """Ways to carry out the program, which knows neither a charger's least power nor every start."""
     by_urgency = np.argsort(jobs.latest_start, kind="stable")
     rigid = by_urgency[~jobs.can_pause[by_urgency]]
+    pulses = Runs.none()
     if len(rigid):
         chosen = jobs.running(rigid, allotment.starts[rigid])
         chosen = replace(chosen, job=rigid[chosen.job]).merged()
         if slots.fine:
             yield _around(chosen, jobs, price_per_kwh, room)
-        yield _around(_one_by_one(jobs, rigid, price_per_kwh, room, chosen), jobs, price_per_kwh, room)
+        pulses = _one_by_one(jobs, rigid, price_per_kwh, room, chosen)
+        yield _around(pulses, jobs, price_per_kwh, room)
     else:
         yield staggered(jobs, allotment, slots, price_per_kwh, room)
-    if len(jobs) <= _MOST_JOBS_HURRIED:
+    if len(jobs) <= _MOST_JOBS_RETRIED:
+        if len(rigid) < len(jobs) and (allotment.used <= slots.free + CRUMB).all():
+            for slivers in (1, 2):  # room too narrow for any charger is lost, so plan without it
+                yield _around(
+                    pulses, jobs, price_per_kwh, room, slivers * jobs.least_kw[jobs.can_pause].max()
+                )
         yield _one_by_one(jobs, by_urgency, np.zeros(1), room)
 
 
-def _around(pulses: Runs, jobs: Jobs, price_per_kwh: Floats, room: Room) -> Runs:
+def _around(pulses: Runs, jobs: Jobs, price_per_kwh: Floats, room: Room, spare_kw: float = 0.0) -> Runs:
     """The runs of the jobs that cannot pause, and the others planned anew in the room that they leave."""
     pausing = np.flatnonzero(jobs.can_pause)
     if not len(pausing):
         return pulses
     rest, room = jobs[pausing], room.after(pulses)
     slots = Slots.of(rest, room)
-    runs = staggered(rest, allot(rest, price_per_kwh, slots), slots, price_per_kwh, room)
+    allotment = allot(rest, price_per_kwh, slots.after(spare_kw * np.diff(slots.edges)))
+    runs = staggered(rest, allotment, slots, price_per_kwh, room)
     return Runs.joined([pulses, replace(runs, job=pausing[runs.job])])
 
 
