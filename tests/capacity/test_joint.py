@@ -1,10 +1,12 @@
+import contextlib
 import itertools
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 
-from laxity import InputError
+from laxity import InputError, SolverError
 from laxity.capacity import Caps, Jobs, Room, Runs, least_mode, plan_jointly, plan_within
 from laxity.loads.base import Outlook, Requests
 from laxity.loads.deferrable import Deferrable
@@ -281,6 +283,15 @@ def test_admission_matches_brute_force(seed):
         runs = plan_within(room, job, prices)
         assert_every_job_is_met(job, runs)
         assert (excess(caps, taken, runs) - excess(caps, taken) < 1e-6) == fits(mode)
+
+
+@pytest.mark.parametrize("stalls", [1, 2, 3])
+def test_another_method_takes_over_when_the_solver_stalls(monkeypatch, stalls):
+    statuses, status = [highspy.HighsModelStatus.kUnknown] * stalls, highspy.Highs.getModelStatus
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda h: statuses.pop() if statuses else status(h))
+    case = jobs_of(*[(CAR, 0, 3, 1, 11, -1)] * 2), hourly(0.3, 0.2, 0.05), Room(Caps(11))
+    with pytest.raises(SolverError) if stalls == 3 else contextlib.nullcontext():
+        assert sorted(plan_jointly(*case).runs.start) == [1, 2]
 
 
 def test_an_overdue_job_runs_at_once_and_no_jobs_make_an_empty_plan():

@@ -7,7 +7,14 @@ from scipy import sparse
 from laxity.errors import SolverError
 from laxity.timeline import Floats
 
+# The dual simplex is quickest, but now and then stalls on the tiny costs that break ties.
+_METHODS: list[dict[str, str | float | bool]] = [
+    {"presolve": "off"},
+    {"simplex_strategy": 4},  # primal
+    {"solver": "ipm", "presolve": "on"},
+]
 _SEARCH: dict[str, str | float | bool] = {
+    "solver": "choose",
     "presolve": "on",
     "mip_rel_gap": 0.0,
     "mip_max_nodes": 100,  # a limit on time would make the answer depend on the machine
@@ -36,8 +43,9 @@ def solve(
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.passModel(program)
-    for presolve in ("off", "on"):  # it only slows these programs, but may rescue one that fails
-        highs.setOptionValue("presolve", presolve)
+    for method in _METHODS:
+        for name, value in method.items():
+            highs.setOptionValue(name, value)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             break
