@@ -30,7 +30,7 @@ def cap_verdict(cap: dict[str, Any]) -> str:
     excess, unenrolled = (sum(row[name] for row in rows) for name in ("excess_kwh", "unenrolled_excess_kwh"))
     draws = f"A cap was exceeded in {sum(kwh > 0 for kwh in by_draw)} of {len(by_draw)} draws"
     if not excess:
-        return f"{draws}, by up to {trace(max(by_draw))} kWh, though not in this one."
+        return f"{draws}, though not in this one. In the worst, {trace(max(by_draw))} kWh went above it."
     return (
         f"{draws}. In this one {trace(excess)} kWh went above it; the sessions that did not enrol drew "
         f"{trace(unenrolled)} kWh above it on their own."
