@@ -11,7 +11,7 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --ignore=tests/interop
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -30,12 +30,14 @@ installed-demo: $(VENV)/.installed-dev
 	  (cd "$$work" && rm -rf laxity-demo && env/bin/laxity demo && test -s laxity-demo/report.html); \
 	done
 
+include benchmarks/bench.mk tests/interop/interop.mk
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Laxity needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	$(INSTALL) -e '.[service]'
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python

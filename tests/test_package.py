@@ -12,6 +12,7 @@ from laxity.cli import app
 from laxity.program import reading
 
 ROOT = Path(__file__).parents[1]
+COMMAND_PAGES = ("commands.md", "formats.md", "service.md", "chargers.md", "sweep.md")
 
 
 def manual(page):
@@ -25,7 +26,7 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_every_flag_and_program_key_is_documented():
-    commands, pages = typer.main.get_command(app).commands, manual("commands.md") + manual("formats.md")
+    commands, pages = typer.main.get_command(app).commands, "".join(map(manual, COMMAND_PAGES))
     flags = {flag for command in commands.values() for option in command.params for flag in option.opts}
     assert [flag for flag in flags if flag.startswith("--") and flag not in pages] == []
     sections = [laxity.Program, *reading._TABLES.values(), *reading._VARIANTS.values()]
@@ -58,6 +59,6 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     source = ROOT / "src"
     files = {
-        p.relative_to(source).as_posix() for p in source.rglob("*") if p.suffix in (".py", ".html", ".typed")
+        p.relative_to(source).as_posix() for p in source.rglob("*") if p.suffix in (".py", ".html", ".typed", ".js", ".css", ".svg")
     }
     assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())

@@ -74,6 +74,10 @@ def command(
         if program_file is None:
             from laxity.service.demo import open_demo
 
+            if database or sessions or start:
+                tell(
+                    "warning: The demo has its own data, so --database, --sessions and --start are not used."
+                )
             service, fleet, welcome = stack.enter_context(open_demo(address, speed))
             extensions.append(fleet)
         else:
@@ -115,6 +119,8 @@ def _check_flags(
         raise InputError("Give either a PROGRAM file or --demo. `laxity init` writes a program file.")
     if role not in _ROLES:
         raise InputError(f"--role is {role!r}. Choose one of {', '.join(_ROLES)}.")
+    if demo and role != "all":
+        raise InputError("The demo runs every role itself. Leave --role out.")
     if speed is not None and not 1 <= speed <= _FASTEST:
         raise InputError(f"--speed is {speed:g}. Give a number from 1 to {_FASTEST:,}.")
     if key is not None and cert is None:

@@ -17,16 +17,16 @@ _SILENCE = 20 * MINUTE  # longer than the usual time between readings
 
 
 def at_risk_clause(now: int) -> sa.ColumnElement[bool]:
-    """Its last reading shows that it will be late; or it would be by now, and has gone silent."""
+    """Its last reading shows that it will be late; or it would be by now, and is silent since its start."""
     late_after, read = sessions.c.late_after, sessions.c.metered_at
-    return sa.and_(
-        sessions.c.ended.is_(None), late_after < now, (read > late_after) | (read < now - _SILENCE)
-    )
+    silent = (read < now - _SILENCE) & (sessions.c.held_until < now - _SILENCE)
+    return sa.and_(sessions.c.ended.is_(None), late_after < now, (read > late_after) | silent)
 
 
 def is_at_risk(session: Session, now: int) -> bool:
     late_after, read = session.late_after, session.metered_at
-    return late_after is not None and late_after < now and (read > late_after or read < now - _SILENCE)
+    silent = max(read, session.held_until or 0) < now - _SILENCE
+    return late_after is not None and late_after < now and (read > late_after or silent)
 
 
 def menu_view(service: Service, menu: PostedMenu) -> views.MenuView:
