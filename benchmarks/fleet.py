@@ -64,8 +64,8 @@ def program_text(design, clusters=8):
     return f'design = "{design}"\n{text}'
 
 
-def scene(design, log):
-    program = laxity.load_program(tomllib.loads(program_text(design)))
+def scene(design, log, kind="interruptible"):
+    program = laxity.load_program(tomllib.loads(program_text(design).replace("interruptible", kind)))
     tables, log = Tables.read(program, prices(), None, None), laxity.read_sessions(log)
     period = choose_period(log, tables.prices, zone_of(program), None, None, align=False)
     return set_scene(program, tables, period, foresight=False)

@@ -39,6 +39,7 @@ def measured(pid=None):
         # Sampling takes time from what is measured, so it thins out.
         while not finished.wait(min(0.05 + (time.perf_counter() - started) / 50, 0.3)):
             sample()
+        cpu["sampler"] = -time.thread_time() if pid is None else 0.0
 
     sample()
     cpu_before, started, watcher = sum(cpu.values()), time.perf_counter(), threading.Thread(target=watch)

@@ -10,6 +10,7 @@ import tracemalloc
 import cvxpy as cp
 import fleet
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from measuring import heading, measured, require, row
 
 import laxity
@@ -81,22 +82,13 @@ def calls():
             row(f"{rows} × {modes}, {name}", *means, *ratios, f"{max(differences):.0e}", f"{peak:.1f}")
 
 
-def year(every):
+def year(kind, every):
     """Ours is the backtest's own loop, with valuing and starting processes. CVXPY is handed the values."""
-    scene = fleet.scene("single-crossing", fleet.sessions(10_000))
+    scene = fleet.scene("single-crossing", fleet.sessions(10_000), kind)
     customers = Customers.draw(scene, draw_habits(scene, 0), 0)
-    columns = (
-        "Programs",
-        "CVXPY loop, s",
-        "Laxity, s",
-        "Ratio",
-        "In CPU time",
-        "Profit differs by",
-        "Peak, MB",
-    )
-    heading(f"A year of 8 clusters. CVXPY solves one day in {every}, and its time is scaled up.", *columns)
     with measured() as ours:
         posted = rolling.roll_menus(scene, customers, None, 0, lambda done, total: None)
+    get_reusable_executor(reuse=True).shutdown()  # or the next year would find its workers started
 
     steps, seconds, differences = list(rolling._steps(scene, with_deadlines=False)), [], []
     for step in steps[1::every]:
@@ -112,7 +104,7 @@ def year(every):
     wall, cpu = count * np.mean(seconds, axis=0)
     ratios = f"{wall / ours.seconds:.1f}", f"{cpu / ours.cpu_seconds:.1f}"
     row(
-        f"{count:,}",
+        f"{count:,}, {kind}",
         f"{wall:.0f}",
         f"{ours.seconds:.1f}",
         *ratios,
@@ -124,9 +116,21 @@ def year(every):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=["calls", "year"])
-    parser.add_argument("--every", type=int, default=10, metavar="DAYS")
+    parser.add_argument("--every", type=int, default=20, metavar="DAYS")
     options = parser.parse_args()
     if options.part != "year":
         calls()
     if options.part != "calls":
-        year(options.every)
+        columns = (
+            "Programs",
+            "CVXPY loop, s",
+            "Laxity, s",
+            "Ratio",
+            "In CPU time",
+            "Profit differs by",
+            "Peak, MB",
+        )
+        title = f"A year of 8 clusters. CVXPY solves one day in {options.every}, and its time is scaled up."
+        heading(title, *columns)
+        for kind in LOADS:
+            year(kind, options.every)

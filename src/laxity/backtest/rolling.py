@@ -27,7 +27,7 @@ from laxity.timeline import Floats, Ints
 
 LEARNERS = ("estimator", "search", "plain-search")
 _WORTH_PROCESSES = 30 * 48 * 24**2  # thirty deadline-aware days of one cluster, at half-hour epochs
-_STEPS_A_JOB = 8
+_STEPS_A_JOB, _ENTRIES_AHEAD = 8, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,8 @@ def roll_menus(
     processes = _processes(scene, len(chains))
     steps = _steps(scene, with_deadlines=bool(learner_name) or design_of(scene) == "deadline-aware")
     # A learner's menus depend on the choices before them. Other menus can be designed days ahead.
-    at_once = 1 if learner_name or processes == 1 else _STEPS_A_JOB
+    fit_in_memory = 1 + _ENTRIES_AHEAD // values[:, : scene.timeline.epochs_per_day].size
+    at_once = 1 if learner_name or processes == 1 else min(_STEPS_A_JOB, fit_in_memory)
     with joblib.Parallel(
         processes, batch_size=1, max_nbytes=None, pre_dispatch="all", return_as="generator"
     ) as run:

@@ -56,7 +56,7 @@ def _regrets(
     for c in range(1, size):
         lost = 0.0
         for k in range(count):
-            lost += regret[size, k] - regret[c, k] - back[c, k]
+            lost += max(regret[size, k] - regret[c, k] - back[c, k], 0.0)  # so a mode left out stays out
             regret[c, k] = lost
     bound = 0.0
     for k in range(count):
