@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from laxity.capacity import Jobs, Room, Runs, plan_jointly, plan_within, price_adder, reserve_for
 from laxity.capacity.expected import ADDER_DAYS, RESERVE_DAYS
+from laxity.errors import SolverError
 from laxity.service import scheduling
 from laxity.service.capping import RESERVE, Frame, Task, delivers, draw_of, is_capped, open_sessions, task_of
 from laxity.service.clock import DAY, HOUR
@@ -75,7 +76,11 @@ def _replan(frame: Frame, present: dict[int, Session], least_relief_kwh: float) 
         room = Room(frame.caps, fixed, frame.reserve(connection))
     jobs = frame.jobs([task_of(session, frame.now) for session in movable])
     outlook, old = frame.outlook(jobs.deadline.max()), _runs(frame, movable)
-    new = plan_jointly(jobs, outlook, room).runs
+    try:
+        new = plan_jointly(jobs, outlook, room).runs
+    except SolverError as error:  # the plans that stand still meet every deadline
+        _log.error("joint_plan_failed", extra={"facts": {"cause": str(error)}})
+        return before
     old_cost, new_cost = (_cost(runs, outlook.price_per_kwh) for runs in (old, new))
     crowded = room.after(old).first_overload(old, reserving=True) < math.inf
     if not crowded and new_cost >= old_cost - _WORTH_A_CHANGE * abs(old_cost):

@@ -1,19 +1,18 @@
 """What the routes depend on: the service, who is asking, and paging."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import sqlalchemy as sa
-from fastapi import Depends, Path, Query, Request, Security
-from fastapi.security import HTTPBearer
+from fastapi import Depends, Path, Query, Request
+from fastapi.openapi.models import HTTPBearer
+from fastapi.security.base import SecurityBase
 
 from laxity.service.core import Service
 from laxity.service.forms import ID_PATTERN, LARGEST_ID
 from laxity.service.gateway import Gateway
 from laxity.service.refusals import Refusal
 from laxity.service.tokens import Principal
-
-_BEARER = HTTPBearer(auto_error=False)  # for the OpenAPI document; the guard has checked the token
 
 
 async def _gateway(request: Request) -> Gateway:
@@ -25,22 +24,25 @@ async def _service(request: Request) -> Service:
     return (await _gateway(request)).service
 
 
-def _one_of(*roles: str) -> Callable[..., Awaitable[Principal]]:
-    async def allowed(request: Request, _: Annotated[object, Security(_BEARER)]) -> Principal:
-        principal: Principal = request.scope["principal"]
-        if principal.role not in roles:
-            raise Refusal(403, "forbidden", f"This is for {' and '.join(roles)} tokens.")
-        return principal
+class _OneOf(SecurityBase):
+    """The guard has checked the token. This checks its role, and tells the OpenAPI document of it."""
 
-    return allowed
+    def __init__(self, *roles: str) -> None:
+        self.model, self.scheme_name, self._roles = HTTPBearer(), "token", roles
+
+    async def __call__(self, request: Request) -> Principal:
+        principal: Principal = request.scope["principal"]
+        if principal.role not in self._roles:
+            raise Refusal(403, "forbidden", f"This is for {' and '.join(self._roles)} tokens.")
+        return principal
 
 
 TheGateway = Annotated[Gateway, Depends(_gateway)]
 TheService = Annotated[Service, Depends(_service)]
-Operator = Annotated[Principal, Depends(_one_of("operator"))]
-Customer = Annotated[Principal, Depends(_one_of("customer", "operator"))]
-Device = Annotated[Principal, Depends(_one_of("device", "operator"))]
-Anyone = Annotated[Principal, Depends(_one_of("customer", "device", "operator"))]
+Operator = Annotated[Principal, Depends(_OneOf("operator"))]
+Customer = Annotated[Principal, Depends(_OneOf("customer", "operator"))]
+Device = Annotated[Principal, Depends(_OneOf("device", "operator"))]
+Anyone = Annotated[Principal, Depends(_OneOf("customer", "device", "operator"))]
 
 NameInPath = Annotated[str, Path(pattern=ID_PATTERN)]
 NumberInPath = Annotated[int, Path(ge=1, le=LARGEST_ID)]

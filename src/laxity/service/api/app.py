@@ -54,7 +54,7 @@ def create_app(service: Service, extensions: Sequence[Extension] = ()) -> FastAP
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.gateway, app.state.board, app.state.metrics = gateway, board, metrics
-    for routes in (public, sessions, accounts, operation, pages):
+    for routes in (sessions, public, accounts, operation, pages):
         app.include_router(routes.router)
     for kind in (HTTPException, RequestValidationError, InputError):
         app.add_exception_handler(kind, _as_error)
