@@ -85,6 +85,7 @@ def test_batches_and_threads_leave_the_prospects_as_they_are(monkeypatch):
     scene = scene_of(CAR)
     at_once = replay.prospects_of(scene, scene.arrivals.plug_out)
     monkeypatch.setattr(replay, "_BATCH_CELLS", 300)
+    monkeypatch.setattr("laxity.backtest.scene._WORTH_THREADS", 0)
     assert at_once.savings.any()
     np.testing.assert_array_equal(
         replay.prospects_of(scene, scene.arrivals.plug_out).savings, at_once.savings

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
-import joblib
 import numpy as np
 
-from laxity.backtest.scene import Scene
+from laxity.backtest.scene import Scene, in_threads
 from laxity.loads.base import Requests
 from laxity.planning.arrivals import shiftable_loads
 from laxity.planning.dispatch import dispatch
@@ -14,7 +14,6 @@ from laxity.planning.market import Stretch
 from laxity.timeline import Bools, Floats, Ints
 
 _BATCH_CELLS = 500_000
-_MOST_THREADS = 4  # each holds a batch in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,10 @@ class Prospects:
     delivered_share: Floats
 
     def profit(self, offers: Floats, modes: Ints) -> Floats:
-        taken = np.arange(len(modes)), modes
-        return np.asarray(self.savings[taken] - offers[taken] * self.delivered_share[taken])
+        joined, profit = np.flatnonzero(modes), np.zeros(len(modes))
+        taken = joined, modes[joined]
+        profit[joined] = self.savings[taken] - offers[taken] * self.delivered_share[taken]
+        return profit
 
 
 def prospects_of(scene: Scene, leaves_at: Floats) -> Prospects:
@@ -88,9 +89,7 @@ def prospects_of(scene: Scene, leaves_at: Floats) -> Prospects:
             wanted_kwh = scene.arrivals.energy_kwh[sessions]
             prospects.delivered_share[sessions, modes] = metered.delivered_kwh / wanted_kwh
 
-    firsts = range(0, shape[0], step)
-    threads = min(len(firsts), joblib.cpu_count(), _MOST_THREADS)
-    joblib.Parallel(n_jobs=threads, require="sharedmem")(map(joblib.delayed(fill), firsts))
+    in_threads(scene, [partial(fill, first) for first in range(0, shape[0], step)])
     return prospects
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,8 +21,8 @@ from laxity.backtest.replay import Prospects, prospects_of
 from laxity.backtest.result import Backtest
 from laxity.backtest.rivals import fixed_share, flat_rebate
 from laxity.backtest.rolling import LEARNERS, Posted, design_of, roll_menus
-from laxity.backtest.scene import Scene, set_scene
-from laxity.backtest.sensitivity import capped_sensitivity_of, sensitivity_of
+from laxity.backtest.scene import Scene, in_threads, set_scene
+from laxity.backtest.sensitivity import ASKING, capped_sensitivity_of, sensitivity_of
 from laxity.errors import InputError, recorded_warnings
 from laxity.planning.outlooks import Tables
 from laxity.program import Program, load_program
@@ -79,11 +79,15 @@ def run_backtest(
     stages = 1 if caps is None else 3
     posted = roll_menus(scene, customers, learner, seed, _stage(progress, 0, stages))
     prospects = prospects_of(scene, habits.leaves_at)
-    share_menus, share = fixed_share(scene, prospects, posted.values)
-    rivals = {"flat_rebate": flat_rebate(scene, prospects), "fixed_share": share_menus}
     settle = partial(under_menus, scene, habits, customers)
-    schemes = {"no_program": settle(np.zeros_like(share_menus))}
-    ours = settle(posted.incentives, posted.modes)
+    tasks: list[Callable[[], Any]] = [
+        partial(fixed_share, scene, prospects, posted.values),
+        partial(flat_rebate, scene, prospects),
+        partial(settle, np.zeros_like(posted.incentives)),
+        partial(settle, posted.incentives, posted.modes),
+    ]
+    (share_menus, share), rebate_menus, no_program, ours = in_threads(scene, tasks)
+    rivals, schemes = {"flat_rebate": rebate_menus, "fixed_share": share_menus}, {"no_program": no_program}
 
     draw_count = (
         _CAPPED_DRAWS if caps else int(np.clip(_MOST_SESSION_DRAWS // len(scene.arrivals), 3, _DRAWS))
@@ -94,11 +98,15 @@ def run_backtest(
 
     sensitivity, headline = sensitivity_of(scene, period, draws(), _look_up(scene, posted, prospects))
     learning = tabulate.learning_table(scene, posted, prospects, draws())
-    del prospects  # the largest array of all
+    del prospects, tasks  # the largest array of all
     capped, about_cap = None, {}
     if caps is None:
-        schemes |= {name: settle(menus) for name, menus in rivals.items()}
-        schemes |= {"menu": ours, "dynamic_pricing": under_dynamic_pricing(scene)}
+        others = [
+            *(partial(settle, menus) for menus in rivals.values()),
+            partial(under_dynamic_pricing, scene),
+        ]
+        *settled, ideal = in_threads(scene, others)
+        schemes |= dict(zip(rivals, settled, strict=True)) | {"menu": ours, "dynamic_pricing": ideal}
     else:
         capped = CappedRun.of(
             CappedScene.of(scene, caps, habits.leaves_at), customers, posted, _stage(progress, 1, stages)
@@ -171,7 +179,11 @@ def _look_up(
         modes = drawn.choose(offers, asking=asking)
         return prospects.profit(offers, modes), modes
 
-    return outcome
+    @lru_cache(maxsize=1)
+    def outcomes(drawn: Customers) -> list[tuple[Floats, Ints]]:
+        return in_threads(scene, [partial(outcome, drawn, asking) for asking in ASKING])
+
+    return lambda drawn, asking: outcomes(drawn)[ASKING.index(asking)]
 
 
 def _stage(progress: Callable[[int, int], None], stage: int, stages: int) -> Callable[[int, int], None]:

@@ -1,8 +1,11 @@
 """Everything that a backtest holds fixed: the program, the market and who arrives when."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -16,6 +19,10 @@ from laxity.planning.outlooks import Tables
 from laxity.program import Cluster, Program
 from laxity.program.schema import clusters_of, modes_of, timeline_of
 from laxity.timeline import Floats, Ints, Timeline
+
+_Result = TypeVar("_Result")
+_WORTH_THREADS = 20_000  # sessions
+_MOST_THREADS = 4  # each holds arrays of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,14 @@ class Scene:
         offers = np.asarray(menus[arrivals.cluster, arrivals.epoch - self.rows.start], dtype=float)
         offers *= arrivals.size[:, None]
         return offers
+
+
+def in_threads(scene: Scene, tasks: Sequence[Callable[[], _Result]]) -> list[_Result]:
+    """Passes over a large fleet spend their time in NumPy and compiled code, which let other threads run."""
+    if len(scene.arrivals) < _WORTH_THREADS:
+        return [task() for task in tasks]
+    threads = joblib.Parallel(n_jobs=min(joblib.cpu_count(), _MOST_THREADS), require="sharedmem")
+    return list(threads(joblib.delayed(task)() for task in tasks))
 
 
 def set_scene(program: Program, tables: Tables, period: Period, *, foresight: bool) -> Scene:
