@@ -59,6 +59,8 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     source = ROOT / "src"
     files = {
-        p.relative_to(source).as_posix() for p in source.rglob("*") if p.suffix in (".py", ".html", ".typed", ".js", ".css", ".svg")
+        p.relative_to(source).as_posix()
+        for p in source.rglob("*")
+        if p.suffix in (".py", ".html", ".typed", ".js", ".css", ".svg")
     }
     assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
