@@ -8,6 +8,9 @@ from made_up import PRIORS, random_risk, random_values
 from references import assert_keeps_constraints, row_profits
 
 import laxity
+from laxity.loads.base import Outlook
+from laxity.loads.interruptible import Interruptible
+from laxity.menus.design import menu_to_post
 from laxity.menus.problem import checked_problem
 from laxity.menus.relaxation import relax, slope_grid, upper_bound
 
@@ -103,3 +106,19 @@ def test_more_effort_closes_the_gap_to_the_bound():
     )
     assert quick.expected_profit <= thorough.expected_profit <= thorough.upper_bound <= quick.upper_bound
     assert thorough.expected_profit >= 0.96 * thorough.upper_bound
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_menu_before_that_pays_nothing_for_short_waits_does_not_sink_the_day(seed):
+    rng, hours = np.random.default_rng(seed), np.arange(13, 62, 0.5)
+    evening_peak = 0.08 + 0.1 * np.exp(-0.5 * (((hours - 8) % 24 - 12) / 2) ** 2) + rng.normal(0, 0.003, 98)
+    values, prior = Interruptible(9, 2.5).values(Outlook(evening_peak, 0.5), 48, 24), laxity.Uniform(0.0721)
+    arrivals = np.exp(-0.5 * ((hours[:48] - 18.5) / 2) ** 2)[:, None] + 0.01
+    deadlines = arrivals * np.append(np.linspace(0.2, 1, 24), 6)
+    previous = np.maximum(np.arange(25) - 8, 0) * 0.02
+    menu = laxity.design_menu(values, prior, deadlines=deadlines, previous=previous)
+    posted = menu_to_post(
+        checked_problem(values, prior, None, deadlines, True, previous), "single-crossing", ""
+    )
+    assert menu.expected_profit >= laxity.expected_profit(posted, values, prior, deadlines=deadlines)
+    assert menu.expected_profit >= 0.85 * menu.upper_bound

@@ -61,6 +61,9 @@ def deadline_aware(problem: Problem, effort: Effort) -> Search:
     free = closed_form(paper)
     # The last bits of this menu steer the search: the quicker program would lead it to other menus.
     simple = [single_crossing(paper, free, every_mode=True).incentives, share_of_value(problem)]
+    if np.isfinite(problem.first_cap).any():
+        # One low entry in the menu before holds every concave menu down, and the search would follow it.
+        simple.append(repaired(problem, single_crossing(replace(paper, previous=None)).incentives))
     typical = _typical_slope(paper, free)
     coupled = problem.capped.any()
     slopes = slope_grid(problem, typical, effort.slopes if coupled else max(effort.slopes, _UNCOUPLED_SLOPES))
