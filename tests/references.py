@@ -61,3 +61,15 @@ def assert_keeps_constraints(menu, *, concave_in=None, diminishing=True, previou
         assert (chain[1:, 1:-1] <= chain[:-1, 2:]).all()
     if concave_in is not None:
         assert (np.diff(np.diff(menu) / np.diff(concave_in)) <= 1e-6 * menu.max()).all()
+
+
+def drawn_until(drawn, requests, load, moment):
+    """What is left of the schedules if the cable is pulled at `moment`."""
+    epochs = requests.epochs()
+    connected = np.minimum(epochs + 1, moment[:, None]) - np.maximum(epochs, requests.earliest[:, None])
+    fastest = requests.energy_kwh / requests.duration * load.peak_kw / load.mean_kw
+    return np.minimum(drawn, fastest[:, None] * np.maximum(connected, 0.0))
+
+
+def wholesale_cost(drawn, epochs, prices):
+    return (drawn * np.where(drawn > 0, prices.actual.take(epochs, mode="clip"), 0.0)).sum(axis=1) / 1000

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_up import CAR, WASHER, prices, program, random_sessions
+from references import drawn_until, wholesale_cost
 
 from laxity.backtest import replay
 from laxity.backtest.period import choose_period
 from laxity.backtest.scene import set_scene
 from laxity.loads.base import Requests
-from laxity.planning.dispatch import dispatch, drawn_until, wholesale_cost
+from laxity.planning.dispatch import dispatch
 from laxity.planning.market import Stretch
 from laxity.planning.outlooks import Tables
 from laxity.program.schema import zone_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from laxity.loads.base import Page, Requests, ShiftableLoad
 from laxity.planning.market import Series, Stretch
-from laxity.timeline import Floats, Ints
+from laxity.timeline import Floats
 
 _LONGEST_PAGE = 96
 
@@ -40,19 +40,6 @@ def _pages(requests: Requests, prices: Series, stretches: Sequence[Stretch]) -> 
         if until > epochs.start:
             wanted = range(epochs.start, min(math.ceil(until), len(prices.actual)))
             yield Page(epochs, prices.seen(wanted, known_until))
-
-
-def drawn_until(drawn: Floats, requests: Requests, load: ShiftableLoad, moment: Floats) -> Floats:
-    """What is left of the schedules if the cable is pulled at `moment`."""
-    epochs = requests.epochs()
-    connected = np.minimum(epochs + 1, moment[:, None]) - np.maximum(epochs, requests.earliest[:, None])
-    fastest = requests.energy_kwh / requests.duration * load.peak_kw / load.mean_kw
-    return np.asarray(np.minimum(drawn, fastest[:, None] * np.maximum(connected, 0.0)))
-
-
-def wholesale_cost(drawn: Floats, epochs: Ints, prices: Series) -> Floats:
-    price_per_mwh = np.where(drawn > 0, prices.actual.take(epochs, mode="clip"), 0.0)
-    return np.asarray((drawn * price_per_mwh).sum(axis=1) / 1000)
 
 
 def incentive_due(posted: Floats, metered_kwh: Floats, cluster_kwh: Floats | float) -> Floats:
