@@ -1,5 +1,5 @@
 # Each part also runs alone. `bench` runs them in turn, even under -j, so that none disturbs another.
-BENCH_PARTS := bench-menus bench-replay bench-commands bench-sweep bench-year
+BENCH_PARTS := bench-menus bench-replay bench-commands bench-sweep bench-year bench-cap bench-service
 ACN_VENV := $(VENV)/acn-sim
 
 .PHONY: bench $(BENCH_PARTS)
@@ -9,6 +9,12 @@ bench: $(VENV)/.installed-dev
 
 bench-menus bench-commands bench-sweep bench-year: bench-%: $(VENV)/.installed-dev
 	@$(BIN)/python benchmarks/speed_$*.py
+
+bench-cap: $(VENV)/.installed-dev
+	@$(BIN)/python benchmarks/cap.py
+
+bench-service: $(VENV)/.installed-dev
+	@$(BIN)/python benchmarks/service_load.py
 
 bench-replay: $(VENV)/.installed-dev $(ACN_VENV)/.installed
 	@$(BIN)/python benchmarks/speed_replay.py $(ACN_VENV)/bin/python

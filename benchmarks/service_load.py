@@ -1,6 +1,6 @@
 """Menu reads and durable enrolments on loopback, at fixed rates, while menus and plans are redone.
 
-    python benchmarks/service_load.py [--database postgresql://...]
+    python benchmarks/service_load.py [--processes N] [--database postgresql://...]
 
 The fleet and the prices are made up. Requests leave on a schedule, and each is timed from when it was due,
 so a stall counts against every request that it delays.
@@ -85,11 +85,11 @@ def enrolment(session_id, token):
     return f"{head}content-type: application/json\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode()
 
 
-async def at_rate(port, requests, per_second, connections):
+async def at_rate(ports, requests, per_second, connections):
     """The status and the delay of each request."""
     results, waiting, began = [], enumerate(requests), time.perf_counter() + 0.2
 
-    async def client():
+    async def client(port):
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         for number, request in waiting:
             due = began + number / per_second
@@ -101,16 +101,16 @@ async def at_rate(port, requests, per_second, connections):
             results.append((int(head[9:12]), time.perf_counter() - due))
         writer.close()
 
-    await asyncio.gather(*(client() for _ in range(connections)))
+    await asyncio.gather(*(client(ports[n % len(ports)]) for n in range(connections)))
     return np.array(results), time.perf_counter() - began
 
 
-async def load(port, token, enrolments, options):
+async def load(ports, token, enrolments, options):
     async def new_prices():
         await asyncio.sleep(options.seconds / 4)
         table = sample.made_up_prices().iloc[8 * 24 : 10 * 24]
         table["price_per_mwh"] += np.random.default_rng(1).normal(0, 4, len(table))
-        address, headers = f"http://127.0.0.1:{port}/v1/prices", {"authorization": f"Bearer {token}"}
+        address, headers = f"http://127.0.0.1:{ports[0]}/v1/prices", {"authorization": f"Bearer {token}"}
         content = table.to_csv(index=False)
         response = await asyncio.to_thread(
             httpx.post, address, content=content, headers=headers, trust_env=False, verify=False
@@ -118,34 +118,44 @@ async def load(port, token, enrolments, options):
         response.raise_for_status()
 
     reads = [b"GET /v1/menus HTTP/1.1\r\nhost: x\r\n\r\n"] * (options.reads * options.seconds)
-    both = at_rate(port, reads, options.reads, 64), at_rate(port, enrolments, options.enrolments, 32)
+    both = at_rate(ports, reads, options.reads, 64), at_rate(ports, enrolments, options.enrolments, 32)
     return (await asyncio.gather(*both, new_prices()))[:2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--database")
-    for name, default in {"contracts": 50_000, "reads": 2000, "enrolments": 200, "seconds": 30}.items():
+    defaults = {"contracts": 50_000, "reads": 2000, "enrolments": 200, "seconds": 30, "processes": 2}
+    for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir=".") as place, socket.create_server(("127.0.0.1", 0)) as probe:
-        folder, port = Path(place), probe.getsockname()[1]
-        probe.close()
+    with tempfile.TemporaryDirectory(dir=".") as place:
+        folder, ports = Path(place), [free_port() for _ in range(options.processes)]
         database = options.database or str(folder / "program.db")
         token, enrolments = prepare(folder, database, options.contracts, options.enrolments * options.seconds)
         command = [sys.executable, "-m", "laxity", "serve", folder / "program.toml", "--database", database]
-        with (folder / "log").open("w") as log:
-            server = subprocess.Popen([*command, "--port", str(port)], stdout=log, stderr=log)
+        roles = ["all"] + ["api"] * (len(ports) - 1)
+        with (folder / "log").open("a") as log:
+            servers = [
+                subprocess.Popen([*command, "--port", str(port), "--role", role], stdout=log, stderr=log)
+                for port, role in zip(ports, roles, strict=True)
+            ]
         try:
             while "menus_posted" not in (folder / "log").read_text():
-                assert server.poll() is None, (folder / "log").read_text()
+                assert all(server.poll() is None for server in servers), (folder / "log").read_text()
                 time.sleep(0.2)
             time.sleep(1)
             before = (folder / "log").read_text().count("menus_posted")
-            outcomes = uvloop.run(load(port, token, enrolments, options))
+            outcomes = uvloop.run(load(ports, token, enrolments, options))
         finally:
-            server.terminate()
-            server.wait()
+            for server in servers:
+                server.terminate()
+                server.wait()
         redesigns = (folder / "log").read_text().count("menus_posted") - before
         if not options.database:
             size = sum(path.stat().st_size for path in folder.glob("program.db*"))

@@ -1,6 +1,7 @@
 """What every part of a running service shares: the program, the database, the clock, and what is cached."""
 
 import datetime as dt
+import threading
 import time
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class Service:
         # Under a cap, every change to a session depends on the room that all the others leave.
         self.write_lock = "cap" if program.cap_kw or program.site else None
         self.open_under_cap: dict[str | None, dict[int, Session]] = {}
+        self._loading = threading.Lock()
         self._market: Market | None = None
         self._menus: dict[int, dict[str, PostedMenu]] = {}
 
@@ -54,10 +56,11 @@ class Service:
         return float(margin_of(np.array(duration), self.margin_minutes * MINUTE))
 
     def market(self, connection: sa.Connection, now: int) -> Market:
-        market, today = self._market, self.local(now).date()
-        if market is None or market.day != today or market.version != market_version(connection):
-            market = self._market = load_market(connection, self.program, today)
-        return market
+        today, version = self.local(now).date(), market_version(connection)
+        with self._loading:  # or every request under way would load the new prices for itself
+            if self._market is None or (self._market.day, self._market.version) != (today, version):
+                self._market = load_market(connection, self.program, today)
+            return self._market
 
     def menus(self, connection: sa.Connection, start: int) -> dict[str, PostedMenu]:
         """The menus of one epoch, by cluster. A posted menu never changes, so a full set is kept."""

@@ -27,6 +27,7 @@ ABANDONED_AFTER = 3 * DAY
 _OPEN = sa.select(sessions).where(sessions.c.ended.is_(None))
 _BATCH = 50  # saving one holds SQLite's write lock, which enrolments wait for
 _SECONDS_A_TURN = 1.0
+_REST = 2  # times a batch's own time; the old plans still hold, and requests cannot wait
 _FIGURES_SHARE = 0.05  # of the dispatcher's time
 _log = logging.getLogger(__name__)
 
@@ -97,9 +98,11 @@ class Dispatcher:
 
     def _replan(self, now: int) -> bool:
         """For a turn at most, so that a large fleet leaves time for the other steps."""
-        turn_ends = time.monotonic() + _SECONDS_A_TURN
+        began = time.monotonic()
+        turn_ends = began + _SECONDS_A_TURN
         while self._replan_batch():
-            if time.monotonic() > turn_ends:
+            time.sleep(_REST * (time.monotonic() - began))
+            if (began := time.monotonic()) > turn_ends:
                 return True
         return False
 

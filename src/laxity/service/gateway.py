@@ -6,7 +6,7 @@ Every method blocks on the database, commits before it returns, and is safe to c
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -16,7 +16,7 @@ from laxity.service.forms import ArrivalForm, EnrolmentForm, Preference, QuoteFo
 from laxity.service.needs import need_of
 from laxity.service.offers import deadline_of, offer_for
 from laxity.service.presenting import quote_view, session_view
-from laxity.service.records import Session, find_sessions, load_session, save_sessions
+from laxity.service.records import Session, find_sessions, load_session, save_if_unchanged, save_sessions
 from laxity.service.refusals import not_found
 from laxity.service.store.tables import devices, sessions
 from laxity.service.tokens import Principal
@@ -24,6 +24,12 @@ from laxity.service.views import CustomerView, DeviceView, Quote, SessionView
 
 START_NOW = "The customer said start now."
 _IDS_A_QUERY = 500
+
+
+class Draft(NamedTuple):
+    session: Session
+    view: SessionView
+    is_new: bool
 
 
 class Gateway:
@@ -52,7 +58,23 @@ class Gateway:
             session, is_new = lifecycle.arrive(self.service, connection, device_id, form, notes or {}, now)
             return session_view(self.service, session, now, connection), is_new
 
-    def enrol(self, form: EnrolmentForm, by: Principal | None = None) -> tuple[SessionView, bool]:
+    def draft(self, form: EnrolmentForm, by: Principal | None = None) -> Draft | None:
+        """An enrolment worked out with no lock held, and not yet stored. None under a power cap."""
+        if self.service.write_lock is not None:
+            return None
+        with self._database.read() as connection:
+            session, now = _visible(load_session(connection, form.session_id), by), self.clock.now()
+            is_new = contracts.enrol(self.service, connection, session, form, now)
+        return Draft(session, session_view(self.service, session, now), is_new)
+
+    def enrol(
+        self, form: EnrolmentForm, by: Principal | None = None, draft: Draft | None = None
+    ) -> tuple[SessionView, bool]:
+        """A `draft` is stored as it is, unless its session has changed since."""
+        if draft is not None:
+            with self._database.write() as connection:
+                if not draft.is_new or save_if_unchanged(connection, draft.session):
+                    return draft.view, draft.is_new
         with self._changing(form.session_id, by) as (connection, session, now):
             is_new = contracts.enrol(self.service, connection, session, form, now)
         return session_view(self.service, session, now), is_new

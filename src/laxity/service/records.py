@@ -138,6 +138,7 @@ _COLUMNS = [field.name for field in fields(Session) if field.name != "id"]
 _BY_ID = sa.select(sessions).where(sessions.c.id == sa.bindparam("session_id"))
 _LOCKED = _BY_ID.with_for_update(key_share=True)
 _UPDATE = sa.update(sessions).where(sessions.c.id == sa.bindparam("session_id"))
+_UPDATE_IF_UNCHANGED = _UPDATE.where(sessions.c.saves == sa.bindparam("saves_read"))
 _INSERT = sa.insert(sessions).returning(sessions.c.id)
 _FIXED = {"device_id", "customer_id", "key", "connector", "site", "need", "started"}
 
@@ -175,14 +176,21 @@ def insert_session(connection: sa.Connection, session: Session) -> None:
 
 
 def save_sessions(connection: sa.Connection, *changed: Session) -> None:
-    for session in changed:
-        session.saves += 1
-    rows = [
-        {"session_id": session.id} | {name: getattr(session, name) for name in _COLUMNS if name not in _FIXED}
-        for session in changed
-    ]
-    if rows:
-        connection.execute(_UPDATE, rows)
+    """For sessions that this transaction has locked."""
+    if changed:
+        connection.execute(_UPDATE, [_next_save(session) for session in changed])
+
+
+def save_if_unchanged(connection: sa.Connection, session: Session) -> bool:
+    as_read = {"saves_read": session.saves}
+    return connection.execute(_UPDATE_IF_UNCHANGED, as_read | _next_save(session)).rowcount == 1
+
+
+def _next_save(session: Session) -> dict[str, Any]:
+    session.saves += 1
+    return {"session_id": session.id} | {
+        name: getattr(session, name) for name in _COLUMNS if name not in _FIXED
+    }
 
 
 def need_from(stored: Any) -> Need:

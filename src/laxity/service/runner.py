@@ -25,7 +25,7 @@ from laxity.service.scheduling import warm_up
 from laxity.service.store.database import Database
 
 _LARGEST_MESSAGE_BYTES = 2**20
-_BEHIND_REQUESTS = 3
+_BEHIND_REQUESTS = 5
 _log = logging.getLogger(__name__)
 
 

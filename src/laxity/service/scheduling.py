@@ -1,5 +1,6 @@
 """A session's plan, from the same code that schedules the backtest."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 
@@ -12,6 +13,7 @@ from laxity.service.market import Market
 from laxity.service.needs import shiftable_load
 from laxity.service.offers import first_boundary
 from laxity.service.records import SHIFTABLE, Need, Plan, Run, Session, Terms
+from laxity.service.refusals import Unavailable
 from laxity.timeline import Floats
 
 CLOCKS_DIFFER_BY = 5 * SECOND  # between the processes of one service
@@ -22,7 +24,9 @@ _PROHIBITIVE_PER_KWH = 1e6
 
 
 def warm_up(service: Service) -> None:
-    """Loads the compiled schedulers, which the first enrolment would otherwise wait for."""
+    """Loads the prices and the compiled schedulers, which the first enrolment would otherwise wait for."""
+    with contextlib.suppress(Unavailable), service.database.read() as connection:
+        service.market(connection, service.clock.now())
     for cluster in service.clusters.values():
         if isinstance(cluster.load, ShiftableLoad):
             cluster.load.plan(Requests(*np.array([[0.0], [2.0], [1.0], [1.0]])), np.zeros(3))

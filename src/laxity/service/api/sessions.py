@@ -106,6 +106,8 @@ def start_now(session_id: NumberInPath, by: Anyone, gateway: TheGateway) -> Sess
 @router.post("/enrolments", status_code=201, responses=_REPEATED)
 async def enrol(form: EnrolmentForm, by: Customer, gateway: TheGateway, response: Response) -> SessionView:
     """The contract is on disk before this answers."""
-    session, is_new = await run_sync(gateway.enrol, form, by)
+    # SQLite has one writer, so the work is done first; and its readers never wait, so that needs no thread.
+    draft = gateway.draft(form, by) if gateway.service.database.is_sqlite else None
+    session, is_new = await run_sync(gateway.enrol, form, by, draft)
     response.status_code = 201 if is_new else 200
     return session
