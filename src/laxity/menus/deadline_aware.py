@@ -15,7 +15,7 @@ from laxity.menus.evaluation import hull_parents, profit_of
 from laxity.menus.problem import Problem
 from laxity.menus.quadratic import Solution, best_between, best_on_trees
 from laxity.menus.relaxation import Relaxed, admissible, relax, slope_grid, upper_bound
-from laxity.menus.single_crossing import closed_form, single_crossing, without_deadlines
+from laxity.menus.single_crossing import closed_form, designed_afresh, single_crossing, without_deadlines
 from laxity.timeline import Floats
 
 
@@ -63,7 +63,7 @@ def deadline_aware(problem: Problem, effort: Effort) -> Search:
     simple = [single_crossing(paper, free, every_mode=True).incentives, share_of_value(problem)]
     if np.isfinite(problem.first_cap).any():
         # One low entry in the menu before holds every concave menu down, and the search would follow it.
-        simple.append(repaired(problem, single_crossing(replace(paper, previous=None)).incentives))
+        simple.append(designed_afresh(paper, free))
     typical = _typical_slope(paper, free)
     coupled = problem.capped.any()
     slopes = slope_grid(problem, typical, effort.slopes if coupled else max(effort.slopes, _UNCOUPLED_SLOPES))

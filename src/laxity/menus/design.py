@@ -9,10 +9,16 @@ from numpy.typing import ArrayLike
 from laxity.customers.priors import Prior
 from laxity.errors import InputError
 from laxity.menus import deadline_aware
-from laxity.menus.constraints import check_menu, repaired
+from laxity.menus.constraints import check_menu
 from laxity.menus.evaluation import profit_of
 from laxity.menus.problem import Problem, checked_array, checked_problem, checked_table
-from laxity.menus.single_crossing import closed_form, concave_profit, single_crossing, without_deadlines
+from laxity.menus.single_crossing import (
+    closed_form,
+    concave_profit,
+    designed_afresh,
+    single_crossing,
+    without_deadlines,
+)
 from laxity.timeline import Floats
 
 MOST_MODES = 288
@@ -104,7 +110,7 @@ def menu_to_post(problem: Problem, design: str, effort: str) -> Floats:
         return capped.incentives
     # Concave menus that cap each other can grow only slowly, and never from zero: one flat day would end the
     # program. So when the cap costs too much, design afresh and cut only the entries that it reaches.
-    restarted = repaired(paper, single_crossing(replace(paper, previous=None), free).incentives)
+    restarted = designed_afresh(paper, free)
     if capped.profit >= _RESTART_BELOW * profit_of(paper, restarted):
         return capped.incentives
     check_menu(paper, restarted, concave=False)

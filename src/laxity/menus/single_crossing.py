@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from laxity.customers.priors import Uniform
-from laxity.menus.constraints import excess_over_caps
+from laxity.menus.constraints import excess_over_caps, repaired
 from laxity.menus.evaluation import chain_parents, profit_of
 from laxity.menus.kinks import best_on_kinks, caps_are_concave
 from laxity.menus.problem import Problem
@@ -83,3 +83,8 @@ def concave_profit(problem: Problem, incentives: Floats) -> float:
     """`profit_of` a menu that is its own hull, with all the weight on the largest mode."""
     passing = problem.prior.cdf(np.diff(incentives) / np.diff(problem.risk))
     return float((problem.weights[:, -1:] * passing * np.diff(problem.values - incentives)).sum())
+
+
+def designed_afresh(problem: Problem, free: Floats) -> Floats:
+    """The paper's menu as if none came before it, cut only where the cap of the one before reaches."""
+    return repaired(problem, single_crossing(replace(problem, previous=None), free).incentives)
